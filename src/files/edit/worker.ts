@@ -1,0 +1,23 @@
+import { parentPort, workerData } from "node:worker_threads";
+import { ShellkeepError } from "../../errors.js";
+import { applyEdits, type Edited, type EditSpec } from "./apply.js";
+
+/** A Buffer arrives in another thread as a plain array. */
+export interface Job {
+  bytes: Uint8Array;
+  spec: EditSpec;
+  maxBytes: number;
+}
+
+export type Answer = { edited: Edited } | { refusal: Pick<ShellkeepError, "reason" | "message" | "metadata"> };
+
+const answer = (message: Answer, transfer: ArrayBuffer[] = []) => parentPort?.postMessage(message, transfer);
+
+try {
+  const { bytes, spec, maxBytes }: Job = workerData;
+  const edited = applyEdits(Buffer.from(bytes.buffer, 0, bytes.length), spec, maxBytes);
+  answer({ edited }, edited.content && [edited.content.buffer as ArrayBuffer]);
+} catch (error) {
+  if (!(error instanceof ShellkeepError)) throw error;
+  answer({ refusal: { reason: error.reason, message: error.message, metadata: error.metadata } });
+}
