@@ -27,7 +27,6 @@ function compile() {
 
 function compileKeeper() {
   const sources = filesUnder(KEEPER_SOURCE).filter((file) => file.endsWith(".c"));
-  if (sources.length === 0) return;
   fs.mkdirSync("dist/keeper", { recursive: true });
   const flags = ["-std=gnu11", "-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-static", "-s"];
   run(process.env.CC || "cc", [...flags, "-o", `${KEEPER}.new`, ...sources]);

@@ -339,6 +339,8 @@ export enum ErrorReason {
   WRONG_NODE = 22,
   /** INTERNAL - A fault in the server, which its log describes. */
   INTERNAL = 23,
+  /** TOO_MANY_CALLS - The caller has as many calls open as it may. */
+  TOO_MANY_CALLS = 24,
   UNRECOGNIZED = -1,
 }
 
@@ -416,6 +418,9 @@ export function errorReasonFromJSON(object: any): ErrorReason {
     case 23:
     case "ERROR_REASON_INTERNAL":
       return ErrorReason.INTERNAL;
+    case 24:
+    case "ERROR_REASON_TOO_MANY_CALLS":
+      return ErrorReason.TOO_MANY_CALLS;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -473,6 +478,8 @@ export function errorReasonToJSON(object: ErrorReason): string {
       return "ERROR_REASON_WRONG_NODE";
     case ErrorReason.INTERNAL:
       return "ERROR_REASON_INTERNAL";
+    case ErrorReason.TOO_MANY_CALLS:
+      return "ERROR_REASON_TOO_MANY_CALLS";
     case ErrorReason.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";

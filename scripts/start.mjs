@@ -1,0 +1,4 @@
+// Sets up, then becomes `shellkeep`. Being one process, it gets the signals that npm passes on.
+import "./setup.mjs";
+
+await import(new URL("../dist/src/cli/main.js", import.meta.url).href);

@@ -1,0 +1,35 @@
+import fs from "node:fs";
+import path from "node:path";
+import { messageOf } from "../../errors.js";
+import { formatAddress, isLocal } from "../../server/address.js";
+import type { TlsFiles } from "../../server/listen.js";
+import { loadSecret } from "../../supervisor/store/private-files.js";
+import type { ServeOptions } from "./options.js";
+
+/** Checks that the flags make a safe server. */
+export function tlsFilesFrom({
+  tlsCert: cert,
+  tlsKey: key,
+  tlsClientCa: clientCa,
+  listen,
+  insecure,
+}: ServeOptions): TlsFiles | undefined {
+  if (cert && key) return { cert, key, clientCa };
+  if (cert || key || clientCa)
+    throw new Error(`${clientCa ? "--tls-client-ca" : "TLS"} needs both --tls-cert and --tls-key`);
+  if (isLocal(listen) || insecure) return undefined;
+  throw new Error(
+    `${formatAddress(listen)} is not loopback, so it needs TLS (--tls-cert and --tls-key), or --insecure where something else encrypts the connection`,
+  );
+}
+
+export function loadDefaultToken({ tokenFile, stateDir }: ServeOptions): { token: string; file: string } {
+  const file = tokenFile ?? path.join(stateDir, "token");
+  try {
+    const token = tokenFile ? fs.readFileSync(file, "utf8").trim() : loadSecret(file);
+    if (!/^[!-~]+$/.test(token)) throw new Error("it must hold one word of printable ASCII");
+    return { token, file };
+  } catch (error) {
+    throw new Error(`cannot use the token file ${file}: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,107 @@
+import { format } from "node:util";
+import { setLogger } from "@grpc/grpc-js";
+import pino, { type Logger } from "pino";
+import { messageOf } from "../../errors.js";
+import { formatAddress } from "../../server/address.js";
+import { AuditLog } from "../../server/audit.js";
+import { loadCredentials } from "../../server/listen.js";
+import { startServer } from "../../server/server.js";
+import { Authenticator, NamedTokens } from "../../server/tokens.js";
+import { stopAndWait } from "../../supervisor/calls/kill.js";
+import { chooseLauncher } from "../../supervisor/choose-launcher.js";
+import { Cgroups } from "../../supervisor/launch/cgroups.js";
+import { DEFAULT_GRACE_MS } from "../../supervisor/shell.js";
+import { Store } from "../../supervisor/store/store.js";
+import { type Observer, Supervisor } from "../../supervisor/supervisor.js";
+import { VERSION } from "../../version.js";
+import { banner } from "./banner.js";
+import type { ServeOptions } from "./options.js";
+import { loadDefaultToken, tlsFilesFrom } from "./security.js";
+
+const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
+
+function createLogger(level: string): Logger {
+  const destination = pino.destination({ dest: 2, sync: true, maxLength: 1024 * 1024 });
+  // A closed terminal or a full disk loses the log, but must not end the server.
+  destination.on("error", () => {});
+  process.stdout.on("error", () => {});
+  const formatters = { level: (label: string) => ({ level: label }) };
+  const logger = pino({ level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters }, destination);
+  const fromGrpc = (...parts: unknown[]) => logger.debug({ source: "grpc-js" }, format(...parts));
+  setLogger({ error: fromGrpc, info: fromGrpc, debug: fromGrpc });
+  return logger;
+}
+
+async function openSupervisor(options: ServeOptions, logger: Logger, observers: Observer[]): Promise<Supervisor> {
+  const store = await Store.open(options.stateDir).catch((error) => {
+    throw new Error(`cannot use the state directory ${options.stateDir}: ${messageOf(error)}`);
+  });
+  process.on("exit", store.release);
+  return Supervisor.open({
+    store,
+    launcher: chooseLauncher(store),
+    cgroups: new Cgroups(options.cgroup ?? []),
+    bounds: {
+      wallTimeMs: options.maxWallTime,
+      idleTimeMs: options.maxIdleTime,
+      maxProcesses: options.maxProcesses,
+      maxMemoryBytes: options.maxMemory,
+      maxLogBytes: options.maxLogBytes,
+    },
+    maxShells: options.maxShells,
+    retentionMs: options.retention,
+    maxStateBytes: options.maxStateBytes,
+    observers,
+    logger,
+  });
+}
+
+/** Serves until a signal, then exits with 0. Throws if it cannot start. */
+export async function serve(options: ServeOptions): Promise<never> {
+  const stopSignal = new Promise<string>((resolve) => {
+    for (const signal of STOP_SIGNALS) process.on(signal, resolve);
+  });
+  const { node } = options;
+  const tls = tlsFilesFrom(options);
+  const credentials = loadCredentials(tls);
+  const logger = createLogger(options.logLevel);
+  const audit = options.auditLog === undefined ? undefined : new AuditLog(options.auditLog, node, logger);
+  const metrics = options.metricsListen && new (await import("../../server/metrics.js")).Metrics();
+  const observers = [audit, metrics].filter((observer) => observer !== undefined);
+  const supervisor = await openSupervisor(options, logger, observers);
+  const { token, file } = loadDefaultToken(options);
+  const authenticator = new Authenticator(token, new NamedTokens(options.stateDir));
+  const metricsAddress = options.metricsListen && (await metrics?.serve(options.metricsListen, supervisor));
+  const server = await startServer({
+    address: options.listen,
+    credentials,
+    supervisor,
+    node,
+    authenticator,
+    observers,
+    logger,
+  });
+  const addresses = {
+    address: formatAddress(server.address),
+    metrics: metricsAddress && formatAddress(metricsAddress),
+  };
+  logger.info(
+    { ...addresses, node, version: VERSION, stateDir: options.stateDir, running: supervisor.live.size },
+    "serving",
+  );
+  process.stdout.write(banner(server.address, file, tls));
+
+  logger.info({ signal: await stopSignal }, "stopping");
+  const { launcher } = supervisor.options;
+  const settleShells = async () => {
+    if (options.onStop === "keep" && launcher.guarantees.survivesRestart) return;
+    await Promise.all(Array.from(supervisor.live, (shell) => stopAndWait(shell, "serverShutdown", DEFAULT_GRACE_MS)));
+  };
+  await server.stop(settleShells);
+  // Again, for a command that was only starting the first time.
+  await settleShells();
+  launcher.close();
+  const running = supervisor.live.size;
+  logger.info({ running }, `stopped, with ${running} ${running === 1 ? "shell" : "shells"} still running`);
+  process.exit(0);
+}

@@ -1,0 +1,72 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Filter } from "./filter.js";
+import type { Log } from "./log.js";
+import { plainText, settledLength } from "./plain-text.js";
+import { wholeLength } from "./utf8.js";
+
+/** Invalid bytes triple in size as U+FFFD, and two such pages still fit a 4 MiB message. */
+export const PAGE_SIZE = 512 * 1024;
+const LINE_END = 0x0a;
+
+export interface PageOptions {
+  filter: Filter | undefined;
+  plain: boolean;
+  /** Also return an unfinished last line. */
+  partial: boolean;
+  /** No process is left to finish that line. */
+  isFinal: boolean;
+  signal: AbortSignal;
+}
+
+export interface Page {
+  text: string;
+  lines: number;
+  /** Where the next page starts. */
+  offset: number;
+  dropped: number;
+  hasMore: boolean;
+}
+
+export function countLineEnds(bytes: Uint8Array): number {
+  let count = 0;
+  for (let at = 0; at < bytes.length; at++) if (bytes[at] === LINE_END) count++;
+  return count;
+}
+
+/** Reads the lines between `from` and `total`, until a page is full. A line is split only if it is longer than a page. */
+export async function readPage(log: Log, from: number, total: number, options: PageOptions): Promise<Page> {
+  const page: Page = { text: "", lines: 0, offset: from, dropped: 0, hasMore: false };
+  for (let size = 0; page.offset < total; ) {
+    const piece = log.read(page.offset, PAGE_SIZE, total);
+    if (typeof piece === "number") {
+      // What lies on either side of a gap must not read as one line.
+      if (size > 0) return { ...page, hasMore: true };
+      page.dropped += piece;
+      page.offset += piece;
+      continue;
+    }
+    const isOpen = !piece.includes(LINE_END) && piece.length < PAGE_SIZE && page.offset + piece.length === total;
+    if (isOpen && !options.partial) break;
+    const block = piece.subarray(0, isOpen ? openLineLength(piece, options) : blockLength(piece));
+    const text = options.plain ? plainText(block) : block;
+    const selected = options.filter && text.length > 0 ? await options.filter(text, options.signal) : text;
+    if (isOpen && !options.isFinal && selected.length === 0) break;
+    if (size > 0 && size + selected.length > PAGE_SIZE) return { ...page, hasMore: true };
+    size += selected.length;
+    page.text += selected.toString();
+    page.lines += countLineEnds(selected) + (selected.length > 0 && selected.at(-1) !== LINE_END ? 1 : 0);
+    page.offset += block.length;
+    if (piece.length === PAGE_SIZE) await nextTurn(undefined, { signal: options.signal });
+  }
+  return page;
+}
+
+/** Whole lines if there are any. Otherwise this is part of a very long line, or what comes before a gap. */
+function blockLength(piece: Buffer): number {
+  return piece.lastIndexOf(LINE_END) + 1 || (piece.length === PAGE_SIZE ? wholeLength(piece) : piece.length);
+}
+
+function openLineLength(line: Buffer, { isFinal, plain }: PageOptions): number {
+  if (isFinal) return line.length;
+  return Math.min(wholeLength(line), plain ? settledLength(line) : line.length);
+}

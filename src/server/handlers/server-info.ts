@@ -1,0 +1,25 @@
+import { Enforcement } from "../../generated/shellkeep/v1/shell.js";
+import type { Supervisor } from "../../supervisor/supervisor.js";
+import { VERSION } from "../../version.js";
+import type { Handlers } from "./lookup.js";
+import { KINDS, PLATFORM } from "./shell-info.js";
+
+export function serverInfoHandlers({ planner, options }: Supervisor, node: string): Handlers<"getServerInfo"> {
+  const { holdsResourceLimits, ...guarantees } = options.launcher.guarantees;
+  const enforcement = (byKernel: boolean) =>
+    !holdsResourceLimits ? Enforcement.NONE : byKernel ? Enforcement.KERNEL : Enforcement.SAMPLED;
+  return {
+    async getServerInfo() {
+      return {
+        ...guarantees,
+        version: VERSION,
+        node,
+        platform: PLATFORM,
+        arch: process.arch,
+        shells: planner.programs.installedShells().map((kind) => KINDS[kind]),
+        processLimit: enforcement(options.cgroups.holds.processes),
+        memoryLimit: enforcement(options.cgroups.holds.memory),
+      };
+    },
+  };
+}

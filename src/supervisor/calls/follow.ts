@@ -1,0 +1,49 @@
+import { type Chunk, Cursor } from "../../output/cursor.js";
+import { checkPosition, type Position } from "../../output/output.js";
+import type { Shell } from "../shell.js";
+
+const HEARTBEAT_MS = 15_000;
+/** Large chunks stream fastest, but gRPC buffers 16 for a stalled reader. So the more readers, the smaller each. */
+const CHUNK_SIZE = { most: 512 * 1024, least: 16 * 1024, ofAllReaders: 4 * 1024 * 1024 };
+
+let readers = 0;
+
+export interface Followed {
+  event: Chunk | "heartbeat" | "ended";
+  position: Position;
+}
+
+/** A shell's output as it is written, and then its end. */
+export async function* follow(
+  shell: Shell,
+  from: Position,
+  unit: "bytes" | "text",
+  signal: AbortSignal,
+): AsyncGenerator<Followed> {
+  checkPosition(from, shell.extent);
+  const cursor = new Cursor(shell.directory.output, from, unit);
+  const release = shell.hold();
+  readers++;
+  try {
+    for (let sentAt = performance.now(); ; ) {
+      const { state, extent, end } = shell;
+      if (shell.failure) throw shell.failure;
+      for (let chunk = cursor.next(extent, chunkSize()); chunk; chunk = cursor.next(extent, chunkSize())) {
+        yield { event: chunk, position: cursor.position };
+        sentAt = performance.now();
+      }
+      if (end) return yield { event: "ended", position: cursor.position };
+      const timeoutMs = sentAt + HEARTBEAT_MS - performance.now();
+      if (await shell.until(() => shell.state !== state, { signal, timeoutMs })) continue;
+      yield { event: "heartbeat", position: cursor.position };
+      sentAt = performance.now();
+    }
+  } finally {
+    readers--;
+    release();
+  }
+}
+
+function chunkSize(): number {
+  return Math.max(CHUNK_SIZE.least, Math.min(CHUNK_SIZE.most, Math.floor(CHUNK_SIZE.ofAllReaders / readers)));
+}

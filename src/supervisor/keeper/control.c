@@ -1,0 +1,114 @@
+#include "control.h"
+
+#include "system.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum { READ_SIZE = 32 * 1024 };
+
+char *order_next(const struct order *order, const char *key, char *after) {
+  size_t length = strlen(key);
+  for (char *field = after + strlen(after) + 1; field < order->end; field += strlen(field) + 1)
+    if (strncmp(field, key, length) == 0 && field[length] == '=') return field + length + 1;
+  return NULL;
+}
+
+char *order_text(const struct order *order, const char *key) {
+  return order_next(order, key, order->verb);
+}
+
+int64_t order_number(const struct order *order, const char *key) {
+  const char *text = order_text(order, key);
+  return text ? atoll(text) : 0;
+}
+
+void control_open(struct control *control, int fd) {
+  *control = (struct control){.fd = fd, .listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)};
+  // Relative to the state directory, whose own path may be longer than a socket's can be.
+  snprintf(control->path, sizeof control->path, "keepers/%d", getpid());
+  struct sockaddr_un address = {.sun_family = AF_UNIX};
+  strcpy(address.sun_path, control->path);
+  unlink(control->path);
+  require(bind(control->listener, (struct sockaddr *)&address, sizeof address) == 0);
+  require(chmod(control->path, 0600) == 0 && listen(control->listener, 8) == 0);
+}
+
+void control_close(struct control *control) {
+  unlink(control->path);
+  free(control->received);
+}
+
+// A new server is heard only after the old one's last order, so it cannot miss a shell that is about to start.
+struct pollfd control_interest(const struct control *control) {
+  if (control->fd < 0) return (struct pollfd){.fd = control->listener, .events = POLLIN};
+  return (struct pollfd){.fd = control->fd, .events = POLLIN | (control->unsent_size ? POLLOUT : 0)};
+}
+
+static void flush(struct control *control) {
+  ssize_t sent = send(control->fd, control->unsent, control->unsent_size, MSG_DONTWAIT | MSG_NOSIGNAL);
+  // On other errors the server has gone, which the next read shows.
+  if (sent < 0) sent = errno == EAGAIN ? 0 : (ssize_t)control->unsent_size;
+  control->unsent_size -= sent;
+  memmove(control->unsent, control->unsent + sent, control->unsent_size);
+}
+
+bool control_advance(struct control *control) {
+  if (control->fd < 0) {
+    control->fd = accept4(control->listener, NULL, NULL, SOCK_CLOEXEC);
+    return control->fd >= 0;
+  }
+  if (control->unsent_size) flush(control);
+  control->received = reserve(control->received, &control->capacity, control->received_size + READ_SIZE, 1);
+  char *space = control->received + control->received_size;
+  ssize_t size = recv(control->fd, space, control->capacity - control->received_size, MSG_DONTWAIT);
+  if (size > 0) {
+    control->received_size += size;
+  } else if (size == 0 || errno != EAGAIN) {
+    release(&control->fd);
+    control->received_size = control->taken = control->unsent_size = control->orders = 0;
+  }
+  return false;
+}
+
+static void discard_taken(struct control *control) {
+  if (!control->taken) return;
+  control->received_size -= control->taken;
+  memmove(control->received, control->received + control->taken, control->received_size);
+  control->taken = 0;
+  if (control->received_size || control->capacity <= READ_SIZE) return;
+  free(control->received);
+  control->received = NULL;
+  control->capacity = 0;
+}
+
+bool control_take(struct control *control, struct order *order) {
+  discard_taken(control);
+  uint32_t header[2];
+  if (control->received_size < sizeof header) return false;
+  memcpy(header, control->received, sizeof header);
+  size_t fields_size = le32toh(header[0]), data_size = le32toh(header[1]);
+  if (control->received_size < sizeof header + fields_size + data_size) return false;
+  char *fields = control->received + sizeof header, *end = fields + fields_size;
+  require(fields_size > 0 && end[-1] == '\0');
+  *order = (struct order){.verb = fields, .end = end, .data = end, .data_size = data_size};
+  control->taken = sizeof header + fields_size + data_size;
+  control->orders++;
+  return true;
+}
+
+bool control_send(struct control *control, const char *line, size_t size) {
+  if (control->fd < 0) return true;
+  if (control->unsent_size) return false;
+  memcpy(control->unsent, line, size);
+  control->unsent_size = size;
+  flush(control);
+  return true;
+}

@@ -1,0 +1,43 @@
+// The connection to the server. Orders come in as frames, and reports go out as lines: see docs/state.md.
+#pragma once
+
+#include <poll.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+// A verb and `key=value` fields, each ending in NUL, then any data. It points into the connection's buffer.
+struct order {
+  char *verb, *end;
+  const char *data;
+  size_t data_size;
+};
+
+// The value of the first field with this key that comes after the string `after`, or NULL.
+char *order_next(const struct order *order, const char *key, char *after);
+char *order_text(const struct order *order, const char *key);
+// Zero where the field is absent.
+int64_t order_number(const struct order *order, const char *key);
+
+enum { LINE_SIZE = 960 };
+
+struct control {
+  int fd, listener;
+  char path[32];
+  char *received;
+  size_t received_size, capacity, taken;
+  char unsent[LINE_SIZE];
+  size_t unsent_size;
+  // Orders taken from this connection. Reports repeat it, which acknowledges them.
+  int64_t orders;
+};
+
+// Takes over `fd`, and listens for the next server.
+void control_open(struct control *control, int fd);
+void control_close(struct control *control);
+struct pollfd control_interest(const struct control *control);
+// Does what `control_interest` waited for. Returns whether a new server has connected.
+bool control_advance(struct control *control);
+bool control_take(struct control *control, struct order *order);
+// Returns false, and sends nothing, while the server has not taken the line before.
+bool control_send(struct control *control, const char *line, size_t size);

@@ -1,0 +1,65 @@
+#include "input.h"
+
+#include "system.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <termios.h>
+#include <unistd.h>
+
+static void queue(struct input *input, const char *bytes, size_t size) {
+  if (size == 0) return;
+  input->pending = reserve(input->pending, &input->capacity, input->size + size, 1);
+  memcpy(input->pending + input->size, bytes, size);
+  input->size += size;
+  input->mid_line = bytes[size - 1] != '\n' && bytes[size - 1] != '\r';
+}
+
+static void forget_pending(struct input *input) {
+  free(input->pending);
+  input->pending = NULL;
+  input->size = input->capacity = input->written = 0;
+}
+
+// A terminal stays open after Ctrl-D. In the middle of a line, the first one only hands that line over.
+static void queue_end_of_file_key(struct input *input) {
+  struct termios mode;
+  if (tcgetattr(input->fd, &mode) != 0) return;
+  char keys[2] = {mode.c_cc[VEOF], mode.c_cc[VEOF]};
+  queue(input, keys, input->mid_line && (mode.c_lflag & ICANON) ? 2 : 1);
+  input->mid_line = false;
+}
+
+void input_add(struct input *input, const char *bytes, size_t size, bool close) {
+  if (input->fd < 0 || input->is_closing) {
+    input->has_lost |= size > 0;
+    return;
+  }
+  queue(input, bytes, size);
+  if (close && input->is_terminal) queue_end_of_file_key(input);
+  input->is_closing = close && !input->is_terminal;
+  input_advance(input, 0);
+}
+
+// With no events, poll still reports that the last reader has gone.
+struct pollfd input_interest(const struct input *input) {
+  return (struct pollfd){.fd = input->fd, .events = input->size ? POLLOUT : 0};
+}
+
+void input_advance(struct input *input, short events) {
+  bool is_broken = events & (POLLERR | POLLHUP);
+  if (input->size) {
+    ssize_t written = write(input->fd, input->pending + input->written, input->size - input->written);
+    is_broken |= written < 0 && errno != EAGAIN;
+    input->written += greater(written, 0);
+    if (input->written == input->size) forget_pending(input);
+  }
+  if (is_broken || (input->is_closing && !input->size)) input_close(input);
+}
+
+void input_close(struct input *input) {
+  input->has_lost |= input->size > 0;
+  forget_pending(input);
+  release(&input->fd);
+}

@@ -1,0 +1,34 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { excerpt, invalidField } from "../../errors.js";
+
+export interface Account {
+  readonly name: string;
+  readonly uid: number;
+  readonly gid: number;
+  readonly groups: readonly number[];
+  readonly home: string;
+}
+
+/** A directory service can hang. */
+const LOOKUP_MS = 10_000;
+/** The exit code of `getent` for an unknown key. */
+const NOT_FOUND = 2;
+
+async function ask(program: string, ...args: string[]): Promise<string> {
+  return (await promisify(execFile)(program, args, { timeout: LOOKUP_MS })).stdout.trim();
+}
+
+/** Looks an account up by name or ID, through the system's own programs: they know LDAP and the like. */
+export async function findAccount(user: string): Promise<Account> {
+  const entry = await ask("getent", "--", "passwd", user).catch((error) => {
+    if (error.code !== NOT_FOUND) throw error;
+    return "";
+  });
+  const [name = "", , uid, gid, , home = ""] = entry.split(":");
+  // getent reads "+0" and 4294967296 as root's ID.
+  if (name !== user && uid !== user)
+    throw invalidField("user", `user "${excerpt(user)}" is not an account on this machine`);
+  const groups = (await ask("id", "-G", "--", name)).split(" ").map(Number);
+  return { name, uid: Number(uid), gid: Number(gid), groups, home };
+}

@@ -1,0 +1,75 @@
+export const SHELL_KINDS = ["bash", "sh", "cmd", "powershell"] as const;
+export type ShellKind = (typeof SHELL_KINDS)[number];
+
+/** Zero stands for none. */
+export interface Limits {
+  readonly wallTimeMs: number;
+  readonly idleTimeMs: number;
+  readonly maxProcesses: number;
+  readonly maxMemoryBytes: number;
+  readonly maxLogBytes: number;
+}
+
+export interface TerminalSize {
+  readonly columns: number;
+  readonly rows: number;
+}
+
+/** A command to run, as a caller asked for it, valid in itself. */
+export interface Request {
+  readonly command: string;
+  readonly args: readonly string[];
+  readonly description: string;
+  readonly kind: ShellKind | undefined;
+  readonly workingDirectory: string;
+  readonly env: ReadonlyMap<string, string>;
+  readonly user: string;
+  readonly background: boolean;
+  readonly timeoutMs: number;
+  readonly backgroundOnTimeout: boolean;
+  readonly input: Buffer;
+  readonly keepInput: boolean;
+  readonly terminal: TerminalSize | undefined;
+  readonly lineBuffered: boolean;
+  /** Here zero stands for the server's default. */
+  readonly limits: Limits;
+  readonly labels: ReadonlyMap<string, string>;
+  /** An ID of the caller's choice, and bytes that are equal exactly when two requests are. */
+  readonly name: { readonly id: string; readonly identity: Uint8Array } | undefined;
+  readonly owner: Owner;
+}
+
+/** Who started a shell. */
+export interface Owner {
+  readonly caller: string;
+  readonly peer: string;
+  /** The account that the caller is pinned to, if any. */
+  readonly account?: string;
+}
+
+/** What is kept of a request: never the values of `env`, the arguments or the input. */
+export interface KeptRequest
+  extends Pick<
+    Request,
+    | "command"
+    | "description"
+    | "workingDirectory"
+    | "user"
+    | "background"
+    | "timeoutMs"
+    | "backgroundOnTimeout"
+    | "limits"
+    | "owner"
+  > {
+  readonly kind: ShellKind;
+  readonly hasTerminal: boolean;
+  readonly labels: readonly (readonly [string, string])[];
+  /** A keyed hash of the whole request, where the caller named the shell. */
+  readonly fingerprint?: string;
+  /** Grows with each shell, across restarts too. */
+  readonly sequence: number;
+  /** In milliseconds since 1970. */
+  readonly startedAt: number;
+  readonly bootId: string;
+  readonly cgroups: readonly string[];
+}

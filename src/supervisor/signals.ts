@@ -1,0 +1,23 @@
+import { constants } from "node:os";
+
+/** glibc keeps the kernel's first two real-time signals for itself. */
+const [RTMIN, RTMAX] = [34, 64];
+const HAS_REAL_TIME = process.platform === "linux";
+const NUMBERS = new Map<string, number>(Object.entries(constants.signals));
+const HIGHEST = HAS_REAL_TIME ? RTMAX : Math.max(...NUMBERS.values());
+
+export function signalName(number: number): string {
+  for (const [name, candidate] of NUMBERS) if (candidate === number) return name;
+  if (!HAS_REAL_TIME || number < RTMIN) return `SIG${number}`;
+  return number === RTMIN ? "SIGRTMIN" : number === RTMAX ? "SIGRTMAX" : `SIGRTMIN+${number - RTMIN}`;
+}
+
+/** Reads a name in any letter case, with or without "SIG", or a number. */
+export function parseSignal(text: string): number | undefined {
+  const bare = text.trim().toUpperCase().replace(/^SIG/, "");
+  const [, base, shift = 0] = (HAS_REAL_TIME && /^RT(MIN|MAX)([+-]\d+)?$/.exec(bare)) || [];
+  const [lowest, number] = base
+    ? [RTMIN, (base === "MIN" ? RTMIN : RTMAX) + Number(shift)]
+    : [1, /^\d+$/.test(bare) ? Number(bare) : (NUMBERS.get(`SIG${bare}`) ?? 0)];
+  return number >= lowest && number <= HIGHEST ? number : undefined;
+}

@@ -1,0 +1,75 @@
+import type { Totals } from "../output/totals.js";
+
+export type StopReason =
+  | "killRequested"
+  | "timeout"
+  | "wallTime"
+  | "idleTime"
+  | "callCancelled"
+  | "processLimit"
+  | "memoryLimit"
+  | "serverShutdown";
+
+/** The exit code of a shell whose end is not known. No signal has this number. */
+export const LOST_EXIT_CODE = -256;
+
+export interface Progress {
+  readonly pid: number;
+  /** When the command last held that ID, in milliseconds since boot. */
+  readonly pidSeenAt: number;
+  /** In milliseconds since 1970. */
+  readonly updatedAt: number;
+  readonly stdout: Totals;
+  readonly stderr: Totals;
+  readonly journalBytes: number;
+  /** What its logs take on disk. */
+  readonly storedBytes: number;
+  readonly suspended?: boolean;
+  readonly inputOpen?: boolean;
+  readonly inputPending?: boolean;
+  /** The input closed before all of it had been handed over. */
+  readonly inputLost?: boolean;
+  readonly stopReason?: StopReason;
+  /** The stop came to SIGKILL. */
+  readonly forced?: boolean;
+  /** Some processes that have outlasted SIGKILL. */
+  readonly survivors?: readonly number[];
+  /** Its keeper died, so a process may have got away. */
+  readonly keeperLost?: boolean;
+}
+
+export interface End {
+  /** Negative for a signal. */
+  readonly exitCode: number;
+  /** The command ended because the server stopped it. */
+  readonly stopped?: boolean;
+  readonly durationMs: number;
+  readonly cpuTimeMs?: number;
+  readonly peakMemoryBytes?: number;
+}
+
+export type StartStep =
+  "record" | "streams" | "terminal" | "fork" | "session" | "cgroup" | "user" | "directory" | "program";
+
+/** What a launcher reports, and what a shell's record holds. */
+export type ShellState = Progress &
+  (
+    | { readonly phase: "claimed" }
+    /** It never started. `errno` is the system's number, or its name. */
+    | { readonly phase: "failed"; readonly step: StartStep; readonly errno: number | string }
+    | { readonly phase: "running" }
+    /** It has ended, and left processes behind. */
+    | { readonly phase: "ended"; readonly end: End }
+    | { readonly phase: "done"; readonly end: End }
+  );
+
+export const CLAIMED: ShellState = {
+  phase: "claimed",
+  pid: 0,
+  pidSeenAt: 0,
+  updatedAt: 0,
+  stdout: { bytes: 0, lines: 0 },
+  stderr: { bytes: 0, lines: 0 },
+  journalBytes: 0,
+  storedBytes: 0,
+};

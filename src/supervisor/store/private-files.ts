@@ -1,0 +1,35 @@
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import { errnoOf } from "../../errors.js";
+
+/** Creates a file that only its owner can read, whole or not at all. Returns false if it exists. */
+export function createPrivateFile(file: string, content: string): boolean {
+  const draft = `${file}.${randomBytes(6).toString("hex")}.tmp`;
+  try {
+    fs.writeFileSync(draft, content, { mode: 0o600, flag: "wx", flush: true });
+    fs.linkSync(draft, file);
+    return true;
+  } catch (error) {
+    if (errnoOf(error) === "EEXIST") return false;
+    throw error;
+  } finally {
+    fs.rmSync(draft, { force: true });
+  }
+}
+
+/** Makes sure that a file or directory is this account's alone. Another account could have planted it. */
+export function ensurePrivate(file: string): void {
+  if (!process.getuid) return;
+  const { uid, mode } = fs.statSync(file);
+  if (uid !== process.getuid()) throw new Error(`${file} belongs to another account (user ID ${uid})`);
+  if (mode & 0o077) fs.chmodSync(file, mode & 0o700);
+}
+
+/** The secret in a file, which is made at random the first time. */
+export function loadSecret(file: string): string {
+  if (!fs.existsSync(file)) createPrivateFile(file, `${randomBytes(32).toString("hex")}\n`);
+  ensurePrivate(file);
+  const secret = fs.readFileSync(file, "utf8").trim();
+  if (!secret) throw new Error(`${file} is empty: remove it to have a new one made`);
+  return secret;
+}

@@ -1,0 +1,67 @@
+// A shell's record: three lines of JSON in one file. The first two are padded, and are rewritten in place.
+import type { Position } from "../../output/output.js";
+import { type KeptRequest, SHELL_KINDS } from "../request.js";
+import type { ShellState } from "../state.js";
+
+/** What the server notes about a shell. */
+export interface Marks extends Position {
+  /** Its end is in the audit log. */
+  readonly audited?: boolean;
+}
+
+/** A line that is missing, cut off or makes no sense is unset. */
+export interface ShellRecord {
+  marks: Marks | undefined;
+  state: ShellState | undefined;
+  request: KeptRequest | undefined;
+}
+
+/** The keeper has the same numbers for the state. */
+export const SLOTS = { marks: { offset: 0, size: 128 }, state: { offset: 128, size: 960 } } as const;
+const REQUEST_OFFSET = SLOTS.state.offset + SLOTS.state.size;
+
+export function formatSlot(slot: keyof typeof SLOTS, value: Marks | ShellState): string {
+  return `${JSON.stringify(value).padEnd(SLOTS[slot].size - 1)}\n`;
+}
+
+export function formatRecord(marks: Marks, state: ShellState, request: KeptRequest): string {
+  return `${formatSlot("marks", marks)}${formatSlot("state", state)}${JSON.stringify(request)}\n`;
+}
+
+export function parseRecord(bytes: Buffer): ShellRecord {
+  return {
+    marks: parse(bytes.subarray(0, SLOTS.state.offset), (marks) => areCounts(marks.stdout, marks.stderr)),
+    state: parse(bytes.subarray(SLOTS.state.offset, REQUEST_OFFSET), isState),
+    request: parse(bytes.subarray(REQUEST_OFFSET), isRequest),
+  };
+}
+
+function parse<T>(line: Buffer, isValid: (value: T) => boolean): T | undefined {
+  try {
+    const value: T = JSON.parse(line.toString());
+    return line.at(-1) === 0x0a && isValid(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const areCounts = (...values: number[]) => values.every((value) => Number.isSafeInteger(value) && value >= 0);
+const areTexts = (...values: string[]) => values.every((value) => typeof value === "string");
+
+function isState(state: ShellState): boolean {
+  const { stdout, stderr } = state;
+  if (!areCounts(state.pid, state.pidSeenAt, state.updatedAt, state.journalBytes, state.storedBytes)) return false;
+  if (!areCounts(stdout.bytes, stdout.lines, stderr.bytes, stderr.lines)) return false;
+  if (state.phase !== "ended" && state.phase !== "done") return ["claimed", "failed", "running"].includes(state.phase);
+  const { exitCode, durationMs, cpuTimeMs = 0, peakMemoryBytes = 0 } = state.end;
+  return (exitCode | 0) === exitCode && areCounts(durationMs, cpuTimeMs, peakMemoryBytes);
+}
+
+function isRequest(request: KeptRequest): boolean {
+  return (
+    areTexts(request.command, request.description, request.workingDirectory, request.user, request.bootId) &&
+    areTexts(request.owner.caller, ...request.labels.flat(), ...request.cgroups) &&
+    areCounts(request.sequence, request.startedAt, request.timeoutMs, ...Object.values(request.limits)) &&
+    SHELL_KINDS.includes(request.kind)
+  );
+}

@@ -1,0 +1,155 @@
+import { randomUUID } from "node:crypto";
+import type { Logger } from "pino";
+import { ShellkeepError } from "../errors.js";
+import { START } from "../output/output.js";
+import { findShells } from "./adoption.js";
+import type { Account } from "./launch/account.js";
+import { type Cgroups, removeCgroup } from "./launch/cgroups.js";
+import { Planner } from "./launch/planner.js";
+import type { Launcher } from "./launcher.js";
+import type { Limits, Request } from "./request.js";
+import { Retention, type RetentionOptions } from "./retention.js";
+import { type Holder, Shell } from "./shell.js";
+import { startFailureFrom } from "./start-failure.js";
+import { CLAIMED, type ShellState } from "./state.js";
+import { ShellDirectory } from "./store/shell-directory.js";
+import type { Store } from "./store/store.js";
+
+export interface SupervisorOptions extends RetentionOptions {
+  store: Store;
+  launcher: Launcher;
+  cgroups: Cgroups;
+  /** The operator's defaults and ceilings. */
+  bounds: Partial<Limits>;
+  maxShells: number;
+  observers: readonly Observer[];
+}
+
+export interface Observer {
+  /** Comes before the command can have started. */
+  claimed?(shell: Shell, request: Request): void;
+  /** `isAdopted` is set where this server first learns what an earlier one left. */
+  changed(shell: Shell, before: ShellState, isAdopted: boolean): void;
+}
+
+/** Holds the shells: starts, finds and removes them. */
+export class Supervisor implements Holder {
+  readonly planner: Planner;
+  readonly retention: Retention;
+  readonly logger: Logger;
+  /** Oldest first. */
+  readonly #shells = new Map<string, Shell>();
+  readonly #live = new Set<Shell>();
+  #sequence = 0;
+  #isAdopting = true;
+
+  private constructor(readonly options: SupervisorOptions) {
+    this.logger = options.logger;
+    this.planner = new Planner(options.launcher.guarantees, options.bounds, options.cgroups);
+    this.retention = new Retention(options, (shell) => this.remove(shell));
+  }
+
+  /** Takes over the shells that the state directory holds. */
+  static async open(options: SupervisorOptions): Promise<Supervisor> {
+    const supervisor = new Supervisor(options);
+    const found = await findShells(options.store, options.launcher, supervisor);
+    for (const { shell } of found.sort((a, b) => a.shell.request.sequence - b.shell.request.sequence))
+      supervisor.#add(shell);
+    await Promise.all(found.sort((a, b) => a.updatedAt - b.updatedAt).map(({ resume }) => resume()));
+    supervisor.#isAdopting = false;
+    return supervisor;
+  }
+
+  get(id: string): Shell | undefined {
+    return this.#shells.get(id);
+  }
+
+  all(): Iterable<Shell> {
+    return this.#shells.values();
+  }
+
+  /** Those that have live processes. */
+  get live(): ReadonlySet<Shell> {
+    return this.#live;
+  }
+
+  /**
+   * Starts a command, or joins the shell that an equal request has started, if the caller `mayJoin` it.
+   * A start that fails later than this shows in the shell's `failure`.
+   */
+  async start(request: Request, mayJoin: (shell: Shell) => boolean, signal: AbortSignal): Promise<Shell> {
+    const account = request.user ? await this.planner.account(request) : undefined;
+    signal.throwIfAborted();
+    // Nothing is awaited from here to the claim, so racing calls find each other.
+    const fingerprint = request.name && this.options.store.fingerprint(request.name.identity);
+    const shell = request.name && this.#shells.get(request.name.id);
+    if (!shell) return this.#launch(request, account, fingerprint);
+    if (shell.request.fingerprint === fingerprint && mayJoin(shell)) return shell;
+    throw new ShellkeepError("SHELL_ID_IN_USE", `Shell ID ${shell.id} is in use for a different request`);
+  }
+
+  /** Forgets a shell that has no process left, which frees its ID. */
+  remove(shell: Shell): void {
+    if (this.#shells.get(shell.id) !== shell) return;
+    this.#shells.delete(shell.id);
+    this.retention.forget(shell);
+    shell.remove();
+  }
+
+  changed(shell: Shell, before: ShellState): void {
+    this.retention.count(shell.state.storedBytes - before.storedBytes);
+    for (const observer of this.options.observers) observer.changed(shell, before, this.#isAdopting);
+    if (shell.hasLiveProcesses || !this.#live.delete(shell)) return;
+    try {
+      shell.request.cgroups.forEach(removeCgroup);
+    } catch (err) {
+      this.logger.warn({ shellId: shell.id, err }, "cannot remove a shell's cgroup");
+    }
+    if (shell.failure) this.remove(shell);
+    else this.retention.keep(shell);
+  }
+
+  #add(shell: Shell): void {
+    this.#shells.set(shell.id, shell);
+    this.#live.add(shell);
+    this.#sequence = shell.request.sequence;
+  }
+
+  #checkRoom(): void {
+    const { maxShells, maxStateBytes } = this.options;
+    if (this.#live.size >= maxShells) {
+      throw new ShellkeepError(
+        "TOO_MANY_SHELLS",
+        `The server is running all the ${maxShells} shells that it may (--max-shells)`,
+      );
+    }
+    if (!this.retention.trim()) {
+      const message = `The logs of running shells pass the ${maxStateBytes} bytes that the server may keep (--max-state-bytes)`;
+      throw new ShellkeepError("TOO_MANY_SHELLS", message);
+    }
+  }
+
+  #launch(request: Request, account: Account | undefined, fingerprint: string | undefined): Shell {
+    const { store, launcher, cgroups } = this.options;
+    // From the clock where it allows, so that page tokens stay in order even after the newest shells have gone.
+    const sequence = Math.max(this.#sequence + 1, Date.now() * 1000);
+    const { launch, kept } = this.planner.plan(request, account, { sequence, fingerprint });
+    this.#checkRoom();
+    const id = request.name?.id ?? randomUUID();
+    let directory: ShellDirectory;
+    try {
+      directory = ShellDirectory.create(store, id, kept);
+    } catch (error) {
+      throw startFailureFrom(request.background, "write to the state directory", error);
+    }
+    const shell = new Shell(this, id, directory, kept, CLAIMED, START);
+    this.#add(shell);
+    for (const observer of this.options.observers) observer.claimed?.(shell, request);
+    const start = async () => {
+      cgroups.create(launch.confinement, launch.limits);
+      return launcher.start({ ...launch, directory }, shell);
+    };
+    shell.launch(start());
+    return shell;
+  }
+}
