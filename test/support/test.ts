@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { Status } from "nice-grpc";
 import { ErrorInfo, RichClientError } from "nice-grpc-error-details";
 import { test as base } from "vitest";
+import { Enforcement } from "../../clients/typescript/src/generated/shellkeep/v1/shell.js";
 import { keepersOf } from "./processes.js";
 import { type ServerOptions, startServer, type TestServer, tempDir } from "./server.js";
 import { until } from "./wait.js";
@@ -19,12 +20,16 @@ async function tearDown(servers: TestServer[]) {
   }
 }
 
+type Guarantee = "survivesRestart" | "reachesDetachedProcesses" | "supportsTerminal" | "processLimit" | "memoryLimit";
+
 interface Fixtures {
   /** One server for all tests in a file. */
   server: TestServer;
   client: TestServer["client"];
   /** Starts a server for this test alone. */
   newServer: (options?: ServerOptions) => Promise<TestServer>;
+  /** Skips the test unless GetServerInfo claims each of these. */
+  needs: (...guarantees: Guarantee[]) => void;
   /** An empty directory for this test. */
   dir: string;
 }
@@ -40,6 +45,12 @@ export const test = base.extend<Fixtures>({
     { scope: "file" },
   ],
   client: ({ server }, use) => use(server.client),
+  needs: async ({ client, skip }, use) => {
+    const info = await client.getServerInfo({});
+    await use((...guarantees) => {
+      for (const name of guarantees) skip(info[name] === false || info[name] === Enforcement.NONE, `no ${name}`);
+    });
+  },
   // Asking for `dir` makes it outlast these servers, which may keep their state in it.
   newServer: async ({ dir: _ }, use) => {
     const servers: TestServer[] = [];
