@@ -34,6 +34,8 @@ interface RunFlags {
   json?: boolean;
 }
 
+const MAX_UINT32 = 2 ** 32 - 1;
+
 export async function run(connection: Connection, words: string[], flags: RunFlags): Promise<number> {
   const input = flags.detach || !flags.input ? "none" : kindOfInput();
   const hasInput = input === "piped" || (input === "keyboard" && Boolean(flags.tty || flags.interactive));
@@ -83,6 +85,7 @@ function script(words: string[]): string {
 /** The shell runs in the background even without --detach: only a stream gives exact bytes as they come. */
 function requestFor(flags: RunFlags, hasInput: boolean): RunOptions {
   if (flags.id === "") throw new Error("--id cannot be empty");
+  if ((flags.maxProcesses ?? 0) > MAX_UINT32) throw new Error(`--max-processes must be at most ${MAX_UINT32}`);
   const { TERM } = process.env;
   return {
     runInBackground: true,

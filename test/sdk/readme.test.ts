@@ -1,0 +1,15 @@
+import fs from "node:fs";
+import { expect } from "vitest";
+import { launch } from "../cli/client/fixtures.js";
+import { test } from "../support/test.js";
+
+const readme = fs.readFileSync(new URL("../../clients/typescript/README.md", import.meta.url), "utf8");
+const examples = [...readme.matchAll(/^```js\n(.*?)^```/gms)].map(([, code = ""]) => code);
+const sdk = new URL("../../dist/clients/typescript/src/index.js", import.meta.url);
+
+test.for(examples.map((_, index) => index))("example %i prints what its comments say", async (index, { server }) => {
+  const code = (examples[index] as string).replace("shellkeep-client", sdk.href);
+  const stdout = [...code.matchAll(/; \/\/ (.*\n)/g)].map(([, line]) => line).join("");
+  const { done } = launch(server, process.execPath, ["--input-type=module", "--eval", code]);
+  expect(await done).toMatchObject({ stdout, stderr: "", code: 0 });
+});
