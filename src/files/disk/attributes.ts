@@ -54,7 +54,7 @@ const succeeds = (attempt: Promise<unknown>) =>
 async function giveExtended(realPath: string, wanted: Attributes["extended"]): Promise<string[]> {
   const xattr = await loadXattr();
   if (!wanted) {
-    const cause = xattr ? "they cannot be listed" : "the optional package @napi-rs/xattr is not installed";
+    const cause = xattr ? "they cannot be listed" : "the optional package @napi-rs/xattr did not load";
     return [`Any extended attributes and ACL could not be kept: ${cause}`];
   }
   if (!xattr) return [];

@@ -1,0 +1,119 @@
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import path from "node:path";
+import { expect } from "vitest";
+import { refusal } from "../support/test.js";
+import { until } from "../support/wait.js";
+import { draftsIn, fileCalls, isWindows, MiB, modeOf, sha256, test, textOf } from "./support.js";
+
+const draftAppears = (dir: string) => until("a draft", () => draftsIn(dir).length > 0);
+
+test("joins text and bytes, and reads the options from the first message only", async ({ client, dir }) => {
+  const filePath = path.join(dir, "new");
+  const bytes = randomBytes(3 * MiB);
+  async function* messages() {
+    yield { filePath, content: { $case: "text" as const, value: "\ufeffé" } };
+    for (const _ of "123") yield { filePath: `${filePath}2`, content: { $case: "data" as const, value: bytes } };
+    yield { finish: true };
+  }
+  const whole = Buffer.concat([Buffer.from("\ufeffé"), bytes, bytes, bytes]);
+  const { summary } = await client.writeFile(messages());
+  expect(summary).toMatchObject({ sizeBytes: BigInt(whole.length), sha256: sha256(whole), mode: modeOf(filePath) });
+  expect([fs.readFileSync(filePath).equals(whole), fs.readdirSync(dir)]).toEqual([true, ["new"]]);
+});
+
+test("writes an empty file", async ({ calls, file }) => {
+  const filePath = file("old");
+  await calls.write(filePath, "", { content: undefined });
+  expect(textOf(filePath)).toBe("");
+});
+
+test.skipIf(isWindows)("the mode is the one given, the old one or the usual one", async ({ calls, file, dir }) => {
+  const filePath = `${dir}/new`;
+  expect((await calls.write(filePath, "a"))?.mode).toBe(modeOf(file("")));
+  expect((await calls.write(filePath, "b", { mode: 0o4777 }))?.mode).toBe(0o4777);
+  expect([(await calls.write(filePath, "c"))?.mode, modeOf(filePath)]).toEqual([0o4777, 0o4777]);
+  expect([(await calls.write(`${dir}/shut`, "d", { mode: 0 }))?.mode, modeOf(`${dir}/shut`)]).toEqual([0, 0]);
+  expect(await refusal(calls.write(filePath, "e", { mode: 0o100644 }))).toMatchObject({ metadata: { field: "mode" } });
+});
+
+test("creates missing directories only when asked", async ({ calls, dir }) => {
+  const filePath = path.join(dir, "a", "b", "c");
+  expect(await refusal(calls.write(filePath, "x"))).toMatchObject({ code: "NOT_FOUND", reason: "FILE_NOT_FOUND" });
+  const create = { createParents: true };
+  expect(await refusal(calls.write(`${filePath}/`, "x", create))).toMatchObject({ reason: "NOT_A_REGULAR_FILE" });
+  await Promise.all(["1", "2", "3"].map((name) => calls.write(filePath + name, name, create)));
+  expect([fs.readdirSync(dir), textOf(`${filePath}2`)]).toEqual([["a"], "2"]);
+  expect(await refusal(calls.write(`${filePath}1/d`, "x", create))).toMatchObject({ code: "NOT_FOUND" });
+});
+
+test.skipIf(isWindows)("writes through symlinks, dangling ones too", async ({ calls, dir }) => {
+  fs.mkdirSync(`${dir}/a/b`, { recursive: true });
+  fs.symlinkSync("a/b", `${dir}/deep`);
+  fs.symlinkSync("deep/../target", `${dir}/link`);
+  for (const text of ["created", "replaced"]) {
+    await calls.write(`${dir}/link`, text);
+    expect([fs.readlinkSync(`${dir}/link`), textOf(`${dir}/a/target`)]).toEqual(["deep/../target", text]);
+  }
+  fs.symlinkSync("missing/../self", `${dir}/self`);
+  expect(await refusal(calls.write(`${dir}/self`, "x", { createParents: true }))).toMatchObject({ code: "NOT_FOUND" });
+});
+
+test("writes nothing unless the last message has finish", async ({ client, file, dir }) => {
+  const filePath = file("old");
+  async function* messages() {
+    yield { filePath, finish: true };
+    yield { content: { $case: "text" as const, value: "more" } };
+  }
+  expect(await refusal(client.writeFile(messages()))).toMatchObject({
+    code: "INVALID_ARGUMENT",
+    metadata: { field: "finish" },
+  });
+  expect(await refusal(client.writeFile((async function* () {})()))).toMatchObject({ code: "INVALID_ARGUMENT" });
+  expect([textOf(filePath), fs.readdirSync(dir)]).toEqual(["old", ["file.txt"]]);
+});
+
+test("a cancelled call leaves no file and no directory", async ({ calls, dir }) => {
+  const upload = calls.stalledWrite(path.join(dir, "a", "b"), "half", { createParents: true });
+  await draftAppears(dir);
+  upload.cancel();
+  await until("the draft to go", () => fs.readdirSync(dir).length === 0);
+  await expect(upload.reply).rejects.toThrow("aborted");
+});
+
+test("a stalled upload blocks no one, and its hash is checked at the commit", async ({ calls, file, dir }) => {
+  const filePath = file("old");
+  const upload = calls.stalledWrite(filePath, "stale", { expectedSha256: sha256("old") });
+  await draftAppears(dir);
+  await calls.edit(filePath, "old", "edited");
+  upload.finish();
+  expect(await refusal(upload.reply)).toMatchObject({ code: "ABORTED", reason: "FILE_CHANGED" });
+  await calls.write(filePath, "fresh", { expectedSha256: sha256("edited") });
+  expect([textOf(filePath), fs.readdirSync(dir)]).toEqual(["fresh", ["file.txt"]]);
+});
+
+test("a missing file has no hash", async ({ calls, dir }) => {
+  const write = calls.write(path.join(dir, "a", "b"), "x", { createParents: true, expectedSha256: sha256("") });
+  expect([(await refusal(write)).code, fs.readdirSync(dir)]).toEqual(["ABORTED", []]);
+});
+
+test("removes a killed server's draft, and not a running one's", async ({ calls, newServer, dir }) => {
+  const killed = await newServer();
+  fileCalls(killed.client).stalledWrite(path.join(dir, "lost"), "half");
+  const upload = calls.stalledWrite(path.join(dir, "slow"), "whole");
+  await until("both drafts", () => draftsIn(dir).length === 2);
+  await killed.stop("SIGKILL");
+  await fileCalls((await newServer()).client).write(path.join(dir, "next"), "");
+  await until("one draft to go", () => draftsIn(dir).length === 1);
+  upload.finish();
+  await upload.reply;
+  expect(fs.readdirSync(dir).sort()).toEqual(["next", "slow"]);
+});
+
+test.skipIf(isWindows)("a server that stops leaves no draft", async ({ newServer, dir }) => {
+  const server = await newServer();
+  fileCalls(server.client).stalledWrite(path.join(dir, "lost"), "half");
+  await draftAppears(dir);
+  await server.stop();
+  expect(fs.readdirSync(dir)).toEqual([]);
+});
