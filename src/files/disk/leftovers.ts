@@ -21,10 +21,11 @@ const machine = (() => {
 })();
 
 const swept = new Set<string>();
-const inUse = new Set<string>();
+/** The paths of this server's drafts, by name. */
+const inUse = new Map<string, string>();
 
 process.on("exit", () => {
-  for (const draft of inUse) {
+  for (const draft of inUse.values()) {
     try {
       fs.unlinkSync(draft);
     } catch {
@@ -37,12 +38,12 @@ process.on("exit", () => {
 export function claimDraftPath(directory: string): string {
   const pid = process.pid.toString(16).padStart(8, "0");
   const draft = path.join(directory, `.shellkeep-${machine}-${pid}-${randomBytes(8).toString("hex")}.tmp`);
-  inUse.add(draft);
+  inUse.set(path.basename(draft), draft);
   return draft;
 }
 
 export function releaseDraftPath(draft: string): void {
-  inUse.delete(draft);
+  inUse.delete(path.basename(draft));
 }
 
 function hasExited(pid: number): boolean {
@@ -55,8 +56,9 @@ function hasExited(pid: number): boolean {
 }
 
 async function removeIfAbandoned(draft: string, itsMachine: string | undefined, pid: number): Promise<void> {
-  if (inUse.has(draft)) return;
-  const isOrphan = itsMachine === machine && hasExited(pid);
+  if (inUse.has(path.basename(draft))) return;
+  // In a container, a restarted server has the process ID of the one before.
+  const isOrphan = itsMachine === machine && (pid === process.pid || hasExited(pid));
   if (isOrphan || Date.now() - (await fs.promises.lstat(draft)).mtimeMs > ABANDONED_AFTER_MS) {
     await fs.promises.unlink(draft);
   }

@@ -40,7 +40,7 @@ export class Source implements AsyncDisposable {
     }
   }
 
-  /** The whole content, or undefined if that is more than `maxBytes`. */
+  /** The whole content, in memory that can go to another thread, or undefined if it is more than `maxBytes`. */
   async whole(maxBytes: number, signal: AbortSignal): Promise<Buffer<ArrayBuffer> | undefined> {
     if (this.stats.size > maxBytes) return undefined;
     const chunks = [];
@@ -50,7 +50,10 @@ export class Source implements AsyncDisposable {
       if (length > maxBytes) return undefined;
       chunks.push(chunk);
     }
-    return chunks.length === 1 ? chunks[0] : Buffer.from(new Uint8Array(Buffer.concat(chunks)).buffer);
+    if (chunks.length === 1) return chunks[0];
+    const whole = Buffer.allocUnsafeSlow(length);
+    whole.set(Buffer.concat(chunks));
+    return whole;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

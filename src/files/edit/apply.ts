@@ -7,7 +7,7 @@ import { detect } from "../text/detect.js";
 import { Lines } from "../text/lines.js";
 import { type Change, compose } from "./changes.js";
 import { unifiedDiff } from "./diff.js";
-import { type Edit, replace } from "./replace.js";
+import { type Edit, type Limits, replace } from "./replace.js";
 
 export interface EditSpec {
   filePath: string;
@@ -37,10 +37,10 @@ export function inEdit(error: unknown, index: number, count: number): unknown {
 }
 
 /** Works out what edits make of a file's bytes, without touching a disk. */
-export function applyEdits(bytes: Buffer, spec: EditSpec, maxBytes: number): Edited {
+export function applyEdits(bytes: Buffer, spec: EditSpec, limits: Limits): Edited {
   if (spec.expectedSha256) requireSha256(sha256Of(bytes), spec.expectedSha256);
   const { charset, isAssumed } = detect(bytes, spec.encoding);
-  const rules = { isEncodingUnknown: isAssumed && !isUtf8(bytes), literalLineEnds: spec.literalLineEnds, maxBytes };
+  const rules = { isEncodingUnknown: isAssumed && !isUtf8(bytes), literalLineEnds: spec.literalLineEnds, ...limits };
   const notes = new Set<string>();
   if (!UNICODE.includes(charset) && !isAscii(bytes) && isUtf8(bytes)) {
     notes.add(`The file was edited as ${charset.name}, though it looks like UTF-8`);

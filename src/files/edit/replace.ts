@@ -16,12 +16,16 @@ export interface Edit {
   replaceAll: boolean;
 }
 
-export interface Rules {
+/** What one edit may come to. */
+export interface Limits {
+  maxBytes: number;
+  maxReplacements: number;
+}
+
+interface Rules extends Limits {
   /** The content is not valid UTF-8, and nothing says what it is. */
   isEncodingUnknown: boolean;
   literalLineEnds: boolean;
-  /** For the result. */
-  maxBytes: number;
 }
 
 const unknownEncoding = (why: string) =>
@@ -105,8 +109,8 @@ export function replace(content: Lines, edit: Edit, rules: Rules) {
 
   const { bytes } = content;
   const size = bytes.length + count * (inserted.length - needle.length);
-  if (size > rules.maxBytes) {
-    const message = `The edited file would have ${size} bytes, and the limit is ${rules.maxBytes}`;
+  if (size > rules.maxBytes || count > rules.maxReplacements) {
+    const message = `${count} replacements would give the file ${size} bytes, and the limit is ${rules.maxBytes}`;
     throw new ShellkeepError("FILE_TOO_LARGE", message);
   }
   const edited = Buffer.allocUnsafeSlow(size);

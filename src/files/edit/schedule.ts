@@ -11,8 +11,10 @@ const MiB = 1024 * 1024;
 export const MAX_FILE_BYTES = 256 * MiB;
 /** Room for what one request can hold, in any encoding, so that only `replace_all` can outgrow it. */
 const MAX_EDITED_BYTES = MAX_FILE_BYTES + 32 * MiB;
-/** Passing over this much takes the event loop a few milliseconds, far less than a thread takes to start. */
+/** An edit of this size takes the event loop a few milliseconds, far less than a thread takes to start. */
 const SMALL_BYTES = MiB;
+const SMALL_REPLACEMENTS = 5000;
+/** The largest file that never waits for an edit of seconds. */
 const MEDIUM_BYTES = 16 * MiB;
 
 // An edit holds its file two or three times over. Each size has its own queue, so that none waits for a larger one.
@@ -27,7 +29,7 @@ export function roomFor(size: number, signal: AbortSignal): Promise<Disposable> 
 
 /** A thread for each edit can be stopped at any point, and gives all its memory back. */
 async function applyInThread(bytes: Buffer<ArrayBuffer>, spec: EditSpec, signal: AbortSignal): Promise<Edited> {
-  const job: Job = { bytes, spec, maxBytes: MAX_EDITED_BYTES };
+  const job: Job = { bytes, spec, limits: { maxBytes: MAX_EDITED_BYTES, maxReplacements: Number.POSITIVE_INFINITY } };
   const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: job, transferList: [bytes.buffer] });
   try {
     const [answer] = (await once(worker, "message", { signal })) as [Answer];
@@ -45,7 +47,7 @@ function applyAtOnce(bytes: Buffer, spec: EditSpec): Edited | undefined {
   const strings = spec.edits.reduce((sum, edit) => sum + edit.oldString.length + edit.newString.length, 0);
   if (bytes.length > maxBytes || strings > SMALL_BYTES) return undefined;
   try {
-    return applyEdits(bytes, spec, maxBytes);
+    return applyEdits(bytes, spec, { maxBytes, maxReplacements: SMALL_REPLACEMENTS / spec.edits.length });
   } catch (error) {
     if (error instanceof ShellkeepError && error.reason === "FILE_TOO_LARGE") return undefined;
     throw error;

@@ -1,12 +1,13 @@
 import { parentPort, workerData } from "node:worker_threads";
 import { ShellkeepError } from "../../errors.js";
 import { applyEdits, type Edited, type EditSpec } from "./apply.js";
+import type { Limits } from "./replace.js";
 
 /** A Buffer arrives in another thread as a plain array. */
 export interface Job {
   bytes: Uint8Array;
   spec: EditSpec;
-  maxBytes: number;
+  limits: Limits;
 }
 
 export type Answer = { edited: Edited } | { refusal: Pick<ShellkeepError, "reason" | "message" | "metadata"> };
@@ -14,8 +15,8 @@ export type Answer = { edited: Edited } | { refusal: Pick<ShellkeepError, "reaso
 const answer = (message: Answer, transfer: ArrayBuffer[] = []) => parentPort?.postMessage(message, transfer);
 
 try {
-  const { bytes, spec, maxBytes }: Job = workerData;
-  const edited = applyEdits(Buffer.from(bytes.buffer, 0, bytes.length), spec, maxBytes);
+  const { bytes, spec, limits }: Job = workerData;
+  const edited = applyEdits(Buffer.from(bytes.buffer, 0, bytes.length), spec, limits);
   answer({ edited }, edited.content && [edited.content.buffer as ArrayBuffer]);
 } catch (error) {
   if (!(error instanceof ShellkeepError)) throw error;

@@ -40,7 +40,8 @@ function wideCharsetOf(start: Buffer, candidates: Charset[]): Charset | undefine
     if (NOT_TEXT.test(text)) return false;
     const ascii = text.replace(NOT_ASCII, "");
     const share = ascii.length / text.length;
-    return couldBeUtf8 ? share > 3 / 4 : share > 1 / 2 || /[ \n]/.test(ascii);
+    if (couldBeUtf8) return share > 3 / 4 || (share > 1 / 2 && ascii.includes("\n"));
+    return share > 1 / 2 || /[ \n]/.test(ascii);
   });
 }
 
