@@ -5,8 +5,10 @@ import { expect, test } from "vitest";
 import { applyEdits } from "../../../src/files/edit/apply.js";
 import type { Edit } from "../../../src/files/edit/replace.js";
 
+const LIMITS = { maxBytes: 2 ** 28, maxReplacements: 2 ** 28 };
+
 function apply(bytes: Buffer, edits: Edit[], encoding = "", literalLineEnds = false) {
-  const edited = applyEdits(bytes, { filePath: "/f", edits, expectedSha256: "", encoding, literalLineEnds }, 2 ** 28);
+  const edited = applyEdits(bytes, { filePath: "/f", edits, expectedSha256: "", encoding, literalLineEnds }, LIMITS);
   return { ...edited, content: Buffer.from(edited.content ?? bytes) };
 }
 

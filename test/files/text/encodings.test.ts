@@ -54,7 +54,7 @@ test.for([
 });
 
 test("detects UTF-16 without a mark in other scripts", async ({ calls, file }) => {
-  for (const text of ["Привет, мир", "一つの設定\n", "ポート=8080\r\n名前=山田\r\n", "a"]) {
+  for (const text of ["Привет, мир", "一つの設定\n", "ポート=8080\r\n名前=山田\r\n", "a=中\n", "a"]) {
     for (const encoding of ["utf-16le", "utf-16be"]) {
       expect((await calls.read(file(iconv.encode(text, encoding)))).text).toBe(text);
     }
