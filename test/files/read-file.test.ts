@@ -12,7 +12,7 @@ test("sends exact bytes past a message's size, then the summary", async ({ calls
   const filePath = file(bytes);
   const { data, summary } = await calls.read(filePath, { raw: true });
   expect(data.equals(bytes)).toBe(true);
-  expect(summary).toMatchObject({ sizeBytes: BigInt(bytes.length), sha256: sha256(bytes), mode: modeOf(filePath) });
+  expect(summary).toMatchObject({ sizeBytes: bytes.length, sha256: sha256(bytes), mode: modeOf(filePath) });
 });
 
 test("text loses only its first mark, and the summary is of the bytes", async ({ calls, file }) => {
@@ -22,7 +22,7 @@ test("text loses only its first mark, and the summary is of the bytes", async ({
 });
 
 test("an empty file has only a summary", async ({ calls, file }) => {
-  expect(await calls.read(file(""))).toMatchObject({ text: "", summary: { sizeBytes: 0n, sha256: sha256("") } });
+  expect(await calls.read(file(""))).toMatchObject({ text: "", summary: { sizeBytes: 0, sha256: sha256("") } });
 });
 
 test("refuses invalid text before sending any", async ({ client, file }) => {
@@ -55,7 +55,7 @@ test("refuses bad requests", async ({ calls, file }) => {
 
 test.runIf(isLinux)("reads a file that claims to be empty", async ({ calls }) => {
   const text = fs.readFileSync("/proc/version", "utf8");
-  expect(await calls.read("/proc/version")).toMatchObject({ text, summary: { sizeBytes: BigInt(text.length) } });
+  expect(await calls.read("/proc/version")).toMatchObject({ text, summary: { sizeBytes: text.length } });
   const dry = await calls.edit("/proc/version", "Linux version", "It is", { dryRun: true });
   expect(dry.sha256).toBe(sha256(text.replace("Linux version", "It is")));
 });

@@ -34,17 +34,17 @@ export function fileCalls(client: Client) {
       const texts = [];
       const data = [];
       let summary: FileSummary | undefined;
-      for await (const { content } of client.readFile({ filePath, ...more })) {
-        if (content?.$case === "text") texts.push(content.value);
-        else if (content?.$case === "data") data.push(content.value);
-        else summary = content?.value;
+      for await (const message of client.readFile({ filePath, ...more })) {
+        if (message.text) texts.push(message.text);
+        if (message.data) data.push(message.data);
+        summary = message.summary;
       }
       return { text: texts.join(""), data: Buffer.concat(data), summary };
     },
 
     async write(filePath: string, text: string, more: Partial<WriteFileRequest> = {}) {
       async function* messages() {
-        yield { filePath, content: { $case: "text" as const, value: text }, finish: true, ...more };
+        yield { filePath, text, finish: true, ...more };
       }
       return (await client.writeFile(messages())).summary;
     },
@@ -57,7 +57,7 @@ export function fileCalls(client: Client) {
         finish = resolve;
       });
       async function* messages() {
-        yield { filePath, content: { $case: "text" as const, value: text }, ...more };
+        yield { filePath, text, ...more };
         await told;
         yield { finish: true };
       }

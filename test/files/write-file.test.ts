@@ -12,19 +12,19 @@ test("joins text and bytes, and reads the options from the first message only", 
   const filePath = path.join(dir, "new");
   const bytes = randomBytes(3 * MiB);
   async function* messages() {
-    yield { filePath, content: { $case: "text" as const, value: "\ufeffé" } };
-    for (const _ of "123") yield { filePath: `${filePath}2`, content: { $case: "data" as const, value: bytes } };
+    yield { filePath, text: "\ufeffé" };
+    for (const _ of "123") yield { filePath: `${filePath}2`, data: bytes };
     yield { finish: true };
   }
   const whole = Buffer.concat([Buffer.from("\ufeffé"), bytes, bytes, bytes]);
   const { summary } = await client.writeFile(messages());
-  expect(summary).toMatchObject({ sizeBytes: BigInt(whole.length), sha256: sha256(whole), mode: modeOf(filePath) });
+  expect(summary).toMatchObject({ sizeBytes: whole.length, sha256: sha256(whole), mode: modeOf(filePath) });
   expect([fs.readFileSync(filePath).equals(whole), fs.readdirSync(dir)]).toEqual([true, ["new"]]);
 });
 
 test("writes an empty file", async ({ calls, file }) => {
   const filePath = file("old");
-  await calls.write(filePath, "", { content: undefined });
+  await calls.write(filePath, "", { text: undefined });
   expect(textOf(filePath)).toBe("");
 });
 
@@ -63,7 +63,7 @@ test("writes nothing unless the last message has finish", async ({ client, file,
   const filePath = file("old");
   async function* messages() {
     yield { filePath, finish: true };
-    yield { content: { $case: "text" as const, value: "more" } };
+    yield { text: "more" };
   }
   expect(await refusal(client.writeFile(messages()))).toMatchObject({
     code: "INVALID_ARGUMENT",
