@@ -6,7 +6,7 @@ import { statRegular } from "./disk/locate.js";
 import { replaceContent, requireWritable } from "./disk/replace.js";
 import { Source } from "./disk/source.js";
 import type { Edited, EditSpec } from "./edit/apply.js";
-import { applySoon, MAX_FILE_BYTES, roomFor } from "./edit/schedule.js";
+import { applySoon, freedOnDisposal, MAX_FILE_BYTES, roomFor } from "./edit/schedule.js";
 import { turnAt } from "./queue.js";
 
 export interface EditOrder extends EditSpec {
@@ -47,6 +47,7 @@ export async function editFile(order: EditOrder, signal: AbortSignal): Promise<E
     const { bytes, basis } = await load(realPath, signal);
     const { content, ...outcome } = await applySoon(bytes, order, room !== undefined, signal);
     if (!content) return { ...outcome, modified: false };
+    using _memory = freedOnDisposal(content);
     if (order.dryRun) {
       await requireWritable(realPath).catch(() => outcome.notes.push("The server's account may not write the file"));
       return { ...outcome, modified: false };

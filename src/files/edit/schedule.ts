@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { Worker } from "node:worker_threads";
+import { MessageChannel, Worker } from "node:worker_threads";
 import { ShellkeepError } from "../../errors.js";
 import { Queue } from "../queue.js";
 import { applyEdits, type Edited, type EditSpec } from "./apply.js";
@@ -25,6 +25,21 @@ const largeEdits = new Queue(1);
 export function roomFor(size: number, signal: AbortSignal): Promise<Disposable> | undefined {
   if (size <= SMALL_BYTES) return undefined;
   return (size <= MEDIUM_BYTES ? mediumEdits : largeEdits).enter(signal);
+}
+
+/**
+ * Frees large content on disposal. An idle server collects no garbage, and would hold it for good. Node 20 has one way
+ * to do that: a buffer that is sent on a port goes with the port.
+ */
+export function freedOnDisposal(content: Uint8Array): Disposable {
+  return {
+    [Symbol.dispose]() {
+      if (content.length <= SMALL_BYTES) return;
+      const { port1 } = new MessageChannel();
+      port1.postMessage(undefined, [content.buffer as ArrayBuffer]);
+      port1.close();
+    },
+  };
 }
 
 /** A thread for each edit can be stopped at any point, and gives all its memory back. */
