@@ -1,0 +1,86 @@
+package shellkeep;
+
+import static shellkeep.ShellkeepException.invalid;
+
+import io.grpc.ChannelCredentials;
+import io.grpc.Grpc;
+import io.grpc.InsecureChannelCredentials;
+import io.grpc.ManagedChannel;
+import io.grpc.ManagedChannelBuilder;
+import io.grpc.TlsChannelCredentials;
+import java.io.File;
+import java.io.FileInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.net.URI;
+import java.net.URISyntaxException;
+import java.security.cert.CertificateException;
+import java.security.cert.CertificateFactory;
+import java.util.concurrent.TimeUnit;
+
+/** Opens the channel that a client's settings describe. */
+final class Channels {
+  // Pings find a connection that died in silence while a command runs.
+  private static final int PING_SECONDS = 30;
+  private static final int PING_TIMEOUT_SECONDS = 10;
+
+  private Channels() {}
+
+  static ManagedChannel open(Settings settings) {
+    ChannelCredentials credentials = settings.usesTls ? tls(settings) : InsecureChannelCredentials.create();
+    ManagedChannelBuilder<?> builder;
+    try {
+      if (settings.address.startsWith(Settings.UNIX_PREFIX)) {
+        URI target = new URI("unix", "", settings.address.substring(Settings.UNIX_PREFIX.length()), null, null);
+        builder = Grpc.newChannelBuilder(target.toString(), credentials).overrideAuthority("localhost");
+      } else {
+        builder = Grpc.newChannelBuilder(new URI("dns", "", "/" + settings.address, null, null).toString(), credentials);
+      }
+      if (settings.isLocal) {
+        builder.proxyDetector(address -> null);
+      }
+      return builder
+          .keepAliveTime(PING_SECONDS, TimeUnit.SECONDS)
+          .keepAliveTimeout(PING_TIMEOUT_SECONDS, TimeUnit.SECONDS)
+          .build();
+    } catch (URISyntaxException | RuntimeException error) {
+      // gRPC parses these two files only now, and its error names neither.
+      String hint = settings.tlsKey.isEmpty() ? ""
+          : " with the TLS client certificate " + settings.tlsCert + " and the key " + settings.tlsKey
+              + ", which must be PKCS #8 (BEGIN PRIVATE KEY)";
+      throw invalid("Cannot connect to " + settings.address + hint + ": " + error.getMessage());
+    }
+  }
+
+  private static ChannelCredentials tls(Settings settings) {
+    if (settings.tlsCert.isEmpty() != settings.tlsKey.isEmpty()) {
+      throw invalid("A TLS client certificate and its key must be given together");
+    }
+    TlsChannelCredentials.Builder builder = TlsChannelCredentials.newBuilder();
+    try {
+      if (!settings.tlsCa.isEmpty()) {
+        builder.trustManager(certificates(settings.tlsCa));
+      }
+    } catch (IOException | CertificateException error) {
+      throw invalid("Cannot use the TLS CA " + settings.tlsCa + ": " + error.getMessage());
+    }
+    try {
+      if (!settings.tlsCert.isEmpty()) {
+        builder.keyManager(new File(settings.tlsCert), new File(settings.tlsKey));
+      }
+    } catch (IOException error) {
+      throw invalid("Cannot use the TLS client certificate " + settings.tlsCert + " with the key " + settings.tlsKey
+          + ": " + error.getMessage());
+    }
+    return builder.build();
+  }
+
+  private static File certificates(String file) throws IOException, CertificateException {
+    try (InputStream input = new FileInputStream(file)) {
+      if (CertificateFactory.getInstance("X.509").generateCertificates(input).isEmpty()) {
+        throw new CertificateException("it holds no PEM certificate");
+      }
+    }
+    return new File(file);
+  }
+}

@@ -1,0 +1,99 @@
+package shellkeep;
+
+import com.google.protobuf.Any;
+import com.google.protobuf.InvalidProtocolBufferException;
+import com.google.rpc.ErrorInfo;
+import io.grpc.Status;
+import io.grpc.protobuf.StatusProto;
+import java.util.Map;
+import java.util.Objects;
+import java.util.TreeMap;
+import shellkeep.v1.ErrorReason;
+
+/** A call that was refused or could not be carried out. */
+public class ShellkeepException extends RuntimeException {
+  private static final long serialVersionUID = 1;
+
+  private final Status.Code code;
+  private final ErrorReason reason;
+  private final TreeMap<String, String> metadata;
+
+  ShellkeepException(Status.Code code, String message) {
+    this(code, message, ErrorReason.ERROR_REASON_UNSPECIFIED, Map.of(), null);
+  }
+
+  ShellkeepException(
+      Status.Code code, String message, ErrorReason reason, Map<String, String> metadata, Throwable cause) {
+    super(message, cause);
+    this.code = code;
+    this.reason = reason;
+    this.metadata = new TreeMap<>(metadata);
+  }
+
+  /** Types the error of a stub, which gRPC always makes a StatusRuntimeException or wraps around one. */
+  public static ShellkeepException from(Throwable error) {
+    for (Throwable cause = error; cause != null; cause = cause.getCause()) {
+      if (cause instanceof ShellkeepException typed) {
+        return typed;
+      }
+    }
+    Status status = Status.fromThrowable(error);
+    String message = Objects.requireNonNullElse(status.getDescription(), status.getCode().name());
+    if (status.getCause() != null) {
+      message += ": " + innermost(status.getCause());
+    }
+    ErrorInfo info = errorInfo(error);
+    return new ShellkeepException(status.getCode(), message, reasonOf(info), info.getMetadataMap(), error);
+  }
+
+  /** The gRPC status code. */
+  public Status.Code code() {
+    return code;
+  }
+
+  /** UNSPECIFIED unless the server gave a reason. */
+  public ErrorReason reason() {
+    return reason;
+  }
+
+  /** The facts that go with the reason, such as the name of an invalid field. */
+  public Map<String, String> metadata() {
+    return Map.copyOf(metadata);
+  }
+
+  /** Whether the connection failed, rather than the call. A reset stream shows under several codes. */
+  boolean isBroken() {
+    return switch (code) {
+      case UNAVAILABLE -> true;
+      case INTERNAL, UNKNOWN, CANCELLED -> reason == ErrorReason.ERROR_REASON_UNSPECIFIED;
+      default -> false;
+    };
+  }
+
+  static ShellkeepException invalid(String message) {
+    return new ShellkeepException(Status.Code.INVALID_ARGUMENT, message);
+  }
+
+  private static Throwable innermost(Throwable error) {
+    return error.getCause() == null ? error : innermost(error.getCause());
+  }
+
+  private static ErrorInfo errorInfo(Throwable error) {
+    try {
+      com.google.rpc.Status status = StatusProto.fromThrowable(error);
+      for (Any detail : Objects.requireNonNullElse(status, com.google.rpc.Status.getDefaultInstance()).getDetailsList()) {
+        if (detail.is(ErrorInfo.class) && detail.unpack(ErrorInfo.class).getDomain().equals("shellkeep")) {
+          return detail.unpack(ErrorInfo.class);
+        }
+      }
+    } catch (InvalidProtocolBufferException | IllegalArgumentException malformed) {
+      // The code and the message still stand.
+    }
+    return ErrorInfo.getDefaultInstance();
+  }
+
+  private static ErrorReason reasonOf(ErrorInfo info) {
+    var value = ErrorReason.getDescriptor().findValueByName("ERROR_REASON_" + info.getReason());
+    return value == null ? ErrorReason.ERROR_REASON_UNSPECIFIED : ErrorReason.valueOf(value);
+  }
+}
