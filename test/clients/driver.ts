@@ -1,0 +1,116 @@
+// A driver is a small program around one installed client, so that one scenario serves all four. It reads lines of
+// `VERB JSON` and starts each at once. It prints {"event"} for each message of a stream, then {"reply"} or {"error"}.
+// Messages are in protobuf's JSON. A verb in upper case is a method of the stub, and `cancel` cancels the latest call.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import path from "node:path";
+import { createInterface } from "node:readline";
+import { Status } from "nice-grpc";
+import { inject, onTestFinished } from "vitest";
+import * as pb from "../../clients/typescript/src/generated/shellkeep/v1/shell.js";
+import type { ConnectOptions } from "../../clients/typescript/src/index.js";
+import type { Language } from "./languages.js";
+
+export const JAVA = ["java", "-XX:TieredStopAtLevel=1", "-Dfile.encoding=UTF-8", "-cp", ".:lib/*"];
+const COMMANDS: Record<Language, string[]> = {
+  typescript: [process.execPath, "driver.mjs"],
+  python: ["venv/bin/python", "driver.py"],
+  go: ["./driver"],
+  java: [...JAVA, "Driver"],
+};
+
+export const projectOf = (language: Language) => path.join(inject("projects"), language);
+
+/** The environment without the user's own settings. */
+export const cleanEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(SHELLKEEP_|XDG_STATE_HOME$|no_proxy$)/i.test(name)),
+);
+
+export class Failure extends Error {
+  readonly code: string | undefined;
+  readonly reason: string | undefined;
+  readonly metadata: Record<string, string>;
+  readonly gap: pb.StreamOutputResponse | undefined;
+
+  constructor(facts: {
+    code: number;
+    message: string;
+    reason: number;
+    metadata?: Record<string, string>;
+    gap?: object;
+  }) {
+    super(facts.message);
+    this.code = Status[facts.code];
+    this.reason = pb.ErrorReason[facts.reason];
+    this.metadata = facts.metadata ?? {};
+    this.gap = facts.gap && pb.StreamOutputResponse.fromJSON(facts.gap);
+  }
+}
+
+/** Awaits a call that must fail with the client's error type. */
+export async function failure(call: Promise<unknown>): Promise<Failure> {
+  const error = await call.then(
+    () => new Error("the call succeeded"),
+    (thrown: unknown) => thrown,
+  );
+  if (error instanceof Failure) return error;
+  throw error;
+}
+
+export type Driver = ReturnType<typeof startDriver>;
+
+/** Starts a driver that lasts for this test. Calls that overlap get their replies in the order of arrival. */
+export function startDriver(language: Language, env: NodeJS.ProcessEnv = {}) {
+  const [program = "", ...args] = COMMANDS[language];
+  const child = spawn(program, args, { cwd: projectOf(language), env: { ...cleanEnv, ...env } });
+  const waiting: { resolve: (reply: unknown) => void; reject: (error: Error) => void }[] = [];
+  const events: pb.StreamOutputResponse[] = [];
+  let stderr = "";
+  child.stderr.on("data", (data) => {
+    stderr += data;
+    if (/Traceback|Exception in thread/.test(stderr)) child.stdin.end();
+  });
+  createInterface(child.stdout).on("line", (line) => {
+    const { event, reply, error } = JSON.parse(line);
+    if (event) events.push(pb.StreamOutputResponse.fromJSON(event));
+    else if (error) waiting.shift()?.reject(new Failure(error));
+    else waiting.shift()?.resolve(reply);
+  });
+  const closed = once(child, "close").then(() => {
+    for (const call of waiting) call.reject(new Error(`the driver exited: ${stderr}`));
+  });
+  onTestFinished(async () => {
+    waiting.length = 0;
+    child.kill("SIGKILL");
+    await closed;
+  });
+
+  function call(verb: string, body: unknown = {}): Promise<unknown> {
+    child.stdin.write(`${verb} ${JSON.stringify(body)}\n`);
+    return new Promise((resolve, reject) => waiting.push({ resolve, reject }));
+  }
+
+  return {
+    call,
+    /** What streams have sent so far. */
+    events,
+    text: () => events.map((event) => event.output?.text ?? "").join(""),
+    connect: (options: ConnectOptions = {}) => call("connect", options),
+    run(command: string, options: Partial<pb.RunCommandRequest> = {}) {
+      const request = pb.RunCommandRequest.toJSON(pb.RunCommandRequest.fromPartial({ ...options, command }));
+      return call("run", request).then(pb.RunCommandResponse.fromJSON);
+    },
+    cancel: () => child.stdin.write("cancel {}\n"),
+  };
+}
+
+/** Starts a driver, and connects it to a server. */
+export async function connected(
+  language: Language,
+  { address, token }: { address: string; token: string },
+  options: ConnectOptions = {},
+): Promise<Driver> {
+  const driver = startDriver(language);
+  await driver.connect({ address, token, ...options });
+  return driver;
+}
