@@ -29,15 +29,15 @@ export function roomFor(size: number, signal: AbortSignal): Promise<Disposable> 
 
 /**
  * Frees large content on disposal. An idle server collects no garbage, and would hold it for good. Node 20 has one way
- * to do that: a buffer that is sent on a port goes with the port.
+ * to do that: a buffer that waits unread at a port goes when the port closes.
  */
 export function freedOnDisposal(content: Uint8Array): Disposable {
   return {
     [Symbol.dispose]() {
       if (content.length <= SMALL_BYTES) return;
-      const { port1 } = new MessageChannel();
+      const { port1, port2 } = new MessageChannel();
       port1.postMessage(undefined, [content.buffer as ArrayBuffer]);
-      port1.close();
+      port2.close();
     },
   };
 }

@@ -82,3 +82,14 @@ test("a killed server leaves a whole file, and the next removes its draft", asyn
   await fileCalls((await newServer()).client).edit(filePath, "<", "[");
   await until("the drafts to go", () => draftsIn(dir).length === 0);
 });
+
+test.runIf(process.platform === "linux")(
+  "an idle server does not hold on to an edited file",
+  async ({ newServer, file }) => {
+    const server = await newServer();
+    const resident = () => Number(/VmRSS:\s+(\d+)/.exec(textOf(`/proc/${server.pid}/status`))?.[1]) * 1024;
+    const atFirst = resident();
+    await fileCalls(server.client).edit(file(`${"a".repeat(96 * MiB)}!`), "!", "?", { dryRun: true });
+    await until("the memory to be freed", () => resident() < atFirst + 64 * MiB);
+  },
+);
