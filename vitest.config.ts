@@ -2,10 +2,22 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
-    // These need more than Node, and each has a configuration and an npm script of its own.
-    exclude: ["test/{clients,deploy,package}/**"],
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: "default",
+          include: ["test/**/*.test.ts"],
+          // These need more than Node, and each has a configuration and an npm script of its own.
+          exclude: ["test/{clients,deploy,package}/**"],
+        },
+      },
+      {
+        extends: true,
+        test: { name: "portable", include: ["test/supervisor/**/*.test.ts"], env: { SHELLKEEP_LAUNCHER: "portable" } },
+      },
+    ],
   },
 });

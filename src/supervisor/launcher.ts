@@ -6,7 +6,7 @@ import type { ShellState, StopReason } from "./state.js";
 import type { ShellDirectory } from "./store/shell-directory.js";
 
 /** A command ready to start: every policy has been applied. */
-export interface Launch extends Invocation {
+export interface Launch extends Omit<Invocation, "variables"> {
   readonly directory: ShellDirectory;
   readonly workingDirectory: string;
   readonly env: ReadonlyMap<string, string>;
@@ -32,6 +32,8 @@ export interface Listener {
 
 /** Each promise resolves once the reported state reflects the order, or the shell is over. None rejects. */
 export interface Control {
+  /** Set for a shell that cannot be left running when the server stops. */
+  readonly diesWithServer?: boolean;
   stop(reason: StopReason, graceMs: number): Promise<unknown>;
   signal(signal: number): Promise<unknown>;
   /** Queues input, unless the shell was over first. The state says when it has been handed over. */
@@ -48,6 +50,7 @@ export interface Guarantees {
   readonly supportsTerminal: boolean;
   /** Whether it can hold the process and memory limits. */
   readonly holdsResourceLimits: boolean;
+  readonly changesUser: boolean;
 }
 
 /** Runs commands, and writes their logs and the state in their records. */
@@ -55,8 +58,8 @@ export interface Launcher {
   readonly guarantees: Guarantees;
   /** Finds the survivors, by the names of their directories. After it, no other shell's record changes. */
   adopt(): Promise<Map<string, Survivor>>;
-  /** Rejects only if the command has not started and never will. */
-  start(launch: Launch, listener: Listener): Promise<Control>;
+  /** Rejects only if the command has not started and never will. Resolves to nothing if it has reported that. */
+  start(launch: Launch, listener: Listener): Promise<Control | undefined>;
   /** Lets go of everything. Shells run on where they can. */
   close(): void;
 }

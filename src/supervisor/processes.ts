@@ -5,9 +5,12 @@ export interface Process {
   pid: number;
   state: string;
   parent: number;
+  group: number;
   session: number;
   /** In milliseconds since boot, rounded down. */
   startedAt: number;
+  /** As `waitpid` will give it, once the process has begun to exit. */
+  waitStatus: number;
 }
 
 /** Clock ticks are hundredths of a second on every architecture that Node runs on. */
@@ -29,8 +32,16 @@ export function readProcess(pid: number): Process | undefined {
   if (!text) return undefined;
   // From the third field of proc(5) on. The second is the name, which may hold anything.
   const fields = text.slice(text.lastIndexOf(")") + 2).split(" ");
-  const [state = "", parent, , session] = fields;
-  return { pid, state, parent: Number(parent), session: Number(session), startedAt: Number(fields[19]) * TICK_MS };
+  const [state = "", parent, group, session] = fields;
+  return {
+    pid,
+    state,
+    parent: Number(parent),
+    group: Number(group),
+    session: Number(session),
+    startedAt: Number(fields[19]) * TICK_MS,
+    waitStatus: Number(fields[49]),
+  };
 }
 
 export function listProcesses(): Process[] {

@@ -73,7 +73,7 @@ export class Shell implements Listener {
     return { stdout: stdout.bytes, stderr: stderr.bytes, journal: journalBytes, isFinal: !this.hasLiveProcesses };
   }
 
-  launch(start: Promise<Control>): void {
+  launch(start: Promise<Control | undefined>): void {
     this.control = start.catch((error) => {
       this.#fail(startFailureFrom(this.request.background, "launch it", error));
       return undefined;

@@ -3,7 +3,10 @@ import { constants } from "node:os";
 /** glibc keeps the kernel's first two real-time signals for itself. */
 const [RTMIN, RTMAX] = [34, 64];
 const HAS_REAL_TIME = process.platform === "linux";
-const NUMBERS = new Map<string, number>(Object.entries(constants.signals));
+const IS_WINDOWS = process.platform === "win32";
+/** Names that Node lacks on Windows, so that they are refused there as unsupported, not as unknown. */
+const POSIX_ONLY = { SIGUSR1: 10, SIGUSR2: 12, SIGPIPE: 13, SIGALRM: 14, SIGCONT: 18, SIGSTOP: 19, SIGTSTP: 20 };
+const NUMBERS = new Map<string, number>(Object.entries({ ...(IS_WINDOWS && POSIX_ONLY), ...constants.signals }));
 const HIGHEST = HAS_REAL_TIME ? RTMAX : Math.max(...NUMBERS.values());
 
 export function signalName(number: number): string {

@@ -2,6 +2,7 @@ import os from "node:os";
 import { type Command, Option } from "commander";
 import { DEFAULT_ADDRESS } from "../../../clients/typescript/src/defaults.js";
 import { type Address, parseAddress, parseTcpAddress, type TcpAddress } from "../../server/address.js";
+import type { LauncherChoice } from "../../supervisor/choose-launcher.js";
 import { MIN_LOG_BYTES } from "../../supervisor/launch/limits.js";
 import { flag, oneOf, parsePath, stateDirFlag } from "../flags.js";
 import { parseCount, parseDuration, parseSize } from "../units.js";
@@ -16,6 +17,7 @@ export interface ServeOptions {
   tlsClientCa?: string;
   insecure?: boolean;
   onStop: "keep" | "kill";
+  launcher: LauncherChoice;
   maxShells: number;
   retention: number;
   maxStateBytes: number;
@@ -61,6 +63,12 @@ export function registerServe(program: Command): void {
       stateDirFlag(),
       flag("--node <name>", "this server's name in a fleet", parseNode, hostName),
       flag("--on-stop <action>", "keep or kill the shells when the server stops", oneOf("keep", "kill"), "keep"),
+      flag(
+        "--launcher <kind>",
+        "keeper, portable, or auto for the keeper where it can run",
+        oneOf("auto", "keeper", "portable"),
+        "auto",
+      ),
     ],
     "Security:": [
       flag("--token-file <file>", "read the default token here, not from the state directory", parsePath),

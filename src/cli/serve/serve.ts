@@ -10,7 +10,7 @@ import { Authenticator, NamedTokens } from "../../server/tokens.js";
 import { stopAndWait } from "../../supervisor/calls/kill.js";
 import { chooseLauncher } from "../../supervisor/choose-launcher.js";
 import { Cgroups } from "../../supervisor/launch/cgroups.js";
-import { DEFAULT_GRACE_MS } from "../../supervisor/shell.js";
+import { DEFAULT_GRACE_MS, type Shell } from "../../supervisor/shell.js";
 import { Store } from "../../supervisor/store/store.js";
 import { type Observer, Supervisor } from "../../supervisor/supervisor.js";
 import { VERSION } from "../../version.js";
@@ -18,7 +18,13 @@ import { banner } from "./banner.js";
 import type { ServeOptions } from "./options.js";
 import { loadDefaultToken, tlsFilesFrom } from "./security.js";
 
-const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
+const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"] as const;
+/** Bounds that the portable launcher cannot hold. */
+const KEEPER_FLAGS = [
+  ["cgroup", "--cgroup"],
+  ["maxProcesses", "--max-processes"],
+  ["maxMemory", "--max-memory"],
+] as const;
 
 function createLogger(level: string): Logger {
   const destination = pino.destination({ dest: 2, sync: true, maxLength: 1024 * 1024 });
@@ -37,9 +43,10 @@ async function openSupervisor(options: ServeOptions, logger: Logger, observers: 
     throw new Error(`cannot use the state directory ${options.stateDir}: ${messageOf(error)}`);
   });
   process.on("exit", store.release);
+  const keeperFlag = KEEPER_FLAGS.find(([name]) => options[name])?.[1];
   return Supervisor.open({
     store,
-    launcher: chooseLauncher(store),
+    launcher: await chooseLauncher(store, { choice: options.launcher, keeperFlag }, logger),
     cgroups: new Cgroups(options.cgroup ?? []),
     bounds: {
       wallTimeMs: options.maxWallTime,
@@ -95,7 +102,12 @@ export async function serve(options: ServeOptions): Promise<never> {
   const { launcher } = supervisor.options;
   const settleShells = async () => {
     if (options.onStop === "keep" && launcher.guarantees.survivesRestart) return;
-    await Promise.all(Array.from(supervisor.live, (shell) => stopAndWait(shell, "serverShutdown", DEFAULT_GRACE_MS)));
+    const settle = async (shell: Shell) => {
+      // A server on the portable launcher may have adopted keepers.
+      if (options.onStop === "kill" || (await shell.control)?.diesWithServer)
+        await stopAndWait(shell, "serverShutdown", DEFAULT_GRACE_MS);
+    };
+    await Promise.all(Array.from(supervisor.live, settle));
   };
   await server.stop(settleShells);
   // Again, for a command that was only starting the first time.

@@ -5,7 +5,7 @@ import type { Handlers } from "./lookup.js";
 import { KINDS, PLATFORM } from "./shell-info.js";
 
 export function serverInfoHandlers({ planner, options }: Supervisor, node: string): Handlers<"getServerInfo"> {
-  const { holdsResourceLimits, ...guarantees } = options.launcher.guarantees;
+  const { holdsResourceLimits, changesUser: _, ...guarantees } = options.launcher.guarantees;
   const enforcement = (byKernel: boolean) =>
     !holdsResourceLimits ? Enforcement.NONE : byKernel ? Enforcement.KERNEL : Enforcement.SAMPLED;
   return {

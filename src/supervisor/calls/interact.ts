@@ -7,7 +7,7 @@ import type { Shell } from "../shell.js";
 
 /** A process stops or continues a moment after it is signalled. The reply waits this long to show that. */
 const SETTLE_MS = 200;
-const { SIGSTOP, SIGTSTP, SIGCONT } = constants.signals;
+const { SIGSTOP, SIGTSTP, SIGCONT, SIGKILL } = constants.signals;
 
 async function liveControl(shell: Shell): Promise<Control> {
   const control = await shell.control;
@@ -16,6 +16,8 @@ async function liveControl(shell: Shell): Promise<Control> {
 }
 
 export async function sendSignal(shell: Shell, number: number, signal: AbortSignal): Promise<void> {
+  if (process.platform === "win32" && number !== SIGKILL)
+    throw new ShellkeepError("NOT_SUPPORTED", "Windows has no signals: only KILL can be sent", { field: "signal" });
   await (await liveControl(shell)).signal(number);
   if (number !== SIGSTOP && number !== SIGTSTP && number !== SIGCONT) return;
   const hasSettled = () => shell.end !== undefined || (shell.state.suspended ?? false) === (number !== SIGCONT);

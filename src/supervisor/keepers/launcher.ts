@@ -50,6 +50,7 @@ export class KeeperLauncher implements Launcher {
     reachesDetachedProcesses: true,
     supportsTerminal: true,
     holdsResourceLimits: true,
+    changesUser: true,
   };
   readonly #pool: Pool;
   readonly #watch = new Watch();

@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
+import os from "node:os";
 import { promisify } from "node:util";
-import { excerpt, invalidField } from "../../errors.js";
+import { excerpt, invalidField, ShellkeepError } from "../../errors.js";
 
 export interface Account {
   readonly name: string;
@@ -19,8 +20,17 @@ async function ask(program: string, ...args: string[]): Promise<string> {
   return (await promisify(execFile)(program, args, { timeout: LOOKUP_MS })).stdout.trim();
 }
 
+/** Only Linux can change accounts, so elsewhere `user` can name no other. On Windows its ID is -1. */
+function ownAccount(user: string): Account {
+  const { username, uid, gid, homedir } = os.userInfo();
+  if (user === username || (uid >= 0 && user === String(uid)))
+    return { name: username, uid, gid, groups: [], home: homedir };
+  throw new ShellkeepError("NOT_SUPPORTED", "user is supported on Linux only", { field: "user" });
+}
+
 /** Looks an account up by name or ID, through the system's own programs: they know LDAP and the like. */
 export async function findAccount(user: string): Promise<Account> {
+  if (process.platform !== "linux") return ownAccount(user);
   const entry = await ask("getent", "--", "passwd", user).catch((error) => {
     if (error.code !== NOT_FOUND) throw error;
     return "";

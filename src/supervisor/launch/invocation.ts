@@ -1,11 +1,19 @@
 import { wholeLength } from "../../output/utf8.js";
 import type { Request, ShellKind } from "../request.js";
+import { cmdInvocation } from "./cmd.js";
+import { powershellInvocation } from "./powershell.js";
 import type { Programs } from "./programs.js";
 
 export interface Invocation {
   readonly program: string;
   /** Starts with the name that the program is given. */
   readonly argv: readonly string[];
+  /** To add to its environment. */
+  readonly variables?: ReadonlyMap<string, string>;
+  /** On Windows, `argv` is joined as it is, with no quoting. */
+  readonly isVerbatim?: boolean;
+  /** The text of a batch file that cmd is to run. */
+  readonly batch?: string;
 }
 
 /** Linux allows one argument 128 KiB, with its NUL. */
@@ -34,7 +42,10 @@ export function invocation(
   request: Request,
   programs: Programs,
 ): Invocation {
-  const args = posixArguments(shell.kind, request);
+  if (shell.kind === "cmd") return cmdInvocation(shell.program, request);
+  if (shell.kind === "powershell") return powershellInvocation(shell.program, request);
+  // Given a socket for input, as Node gives, or SSH's variables, bash would read ~/.bashrc.
+  const args = [...(shell.kind === "bash" ? ["--norc"] : []), ...posixArguments(shell.kind, request)];
   const stdbuf = request.lineBuffered && programs.find("stdbuf");
   if (stdbuf) return { program: stdbuf, argv: ["stdbuf", "-oL", shell.program, ...args] };
   return { program: shell.program, argv: [shell.kind, ...args] };

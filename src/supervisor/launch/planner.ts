@@ -34,7 +34,7 @@ export class Planner {
   /** The account to change to, unless `user` is the server's own. */
   async account({ user, owner }: Request): Promise<Account | undefined> {
     const account = await findAccount(user);
-    const isOwn = account.uid === process.getuid?.();
+    const isOwn = account.uid === (process.getuid?.() ?? -1);
     if (owner.account && (isOwn || account.uid === 0)) {
       throw new ShellkeepError(
         "NOT_ALLOWED",
@@ -42,6 +42,8 @@ export class Planner {
       );
     }
     if (isOwn) return undefined;
+    if (!this.guarantees.changesUser)
+      throw new ShellkeepError("NOT_SUPPORTED", "user is not supported by the portable launcher", { field: "user" });
     if (process.getuid?.() === 0) return account;
     throw new ShellkeepError("NOT_SUPPORTED", "user needs a server that runs as root", { field: "user" });
   }
@@ -57,10 +59,11 @@ export class Planner {
       throw startFailure(background, `${request.kind ?? "a shell"} is not installed, or not on the server's PATH`);
     const workingDirectory = path.resolve(this.#workingDirectory, request.workingDirectory);
     const confinement = this.cgroups.plan(identity.sequence, limits);
+    const { variables, ...start } = invocation(shell, request, this.programs);
     const launch = {
-      ...invocation(shell, request, this.programs),
+      ...start,
       workingDirectory,
-      env: commandEnvironment(this.#inherited, request, workingDirectory, account),
+      env: commandEnvironment(this.#inherited, request, workingDirectory, account, variables),
       account,
       input: request.input,
       keepInput: request.keepInput,

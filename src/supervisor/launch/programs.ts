@@ -2,8 +2,19 @@ import fs from "node:fs";
 import path from "node:path";
 import { SHELL_KINDS, type ShellKind } from "../request.js";
 
-const NAMES: Record<ShellKind, string[]> = { bash: ["bash"], sh: ["sh"], powershell: [], cmd: [] };
-const DETECTION_ORDER: ShellKind[] = ["bash", "sh"];
+const IS_WINDOWS = process.platform === "win32";
+
+/** One of Windows' own programs, which no PATH can hide or replace. */
+export const systemProgram = (name: string) => path.join(process.env.SystemRoot ?? "C:\\Windows", "System32", name);
+
+/** A bash on Windows' PATH is as a rule the one that enters WSL, where paths and processes are another system's. */
+const NAMES: Partial<Record<ShellKind, string[]>> = IS_WINDOWS
+  ? {
+      powershell: ["pwsh.exe", "powershell.exe", systemProgram("WindowsPowerShell/v1.0/powershell.exe")],
+      cmd: [systemProgram("cmd.exe")],
+    }
+  : { bash: ["bash"], sh: ["sh"], powershell: ["pwsh"] };
+const DETECTION_ORDER: ShellKind[] = IS_WINDOWS ? ["powershell", "cmd"] : ["bash", "sh"];
 /** Where a server that was started with no PATH looks. */
 const DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin";
 
@@ -22,12 +33,16 @@ export class Programs {
   readonly #found = new Map<string, string>();
 
   constructor(searchPath = DEFAULT_PATH) {
-    this.#directories = searchPath.split(path.delimiter).filter((directory) => path.isAbsolute(directory));
+    this.#directories = searchPath
+      .split(path.delimiter)
+      .map((entry) => (IS_WINDOWS ? entry.replaceAll('"', "") : entry))
+      .filter((directory) => path.isAbsolute(directory));
   }
 
   find(name: string): string | undefined {
-    const file =
-      this.#found.get(name) ?? this.#directories.map((directory) => path.join(directory, name)).find(isExecutable);
+    const candidates = () =>
+      path.isAbsolute(name) ? [name] : this.#directories.map((entry) => path.join(entry, name));
+    const file = this.#found.get(name) ?? candidates().find(isExecutable);
     if (file) this.#found.set(name, file);
     return file;
   }
@@ -35,7 +50,7 @@ export class Programs {
   /** The shell of this kind, or the best that is installed. */
   shell(wanted: ShellKind | undefined): { kind: ShellKind; program: string } | undefined {
     for (const kind of wanted ? [wanted] : DETECTION_ORDER) {
-      for (const name of NAMES[kind]) {
+      for (const name of NAMES[kind] ?? []) {
         const program = this.find(name);
         if (program) return { kind, program };
       }

@@ -1,0 +1,205 @@
+import { constants, uptime } from "node:os";
+import type { Control, Launch } from "../launcher.js";
+import { DEFAULT_GRACE_MS } from "../shell.js";
+import type { End, ShellState, StopReason } from "../state.js";
+import { onExit } from "./exit.js";
+import { Input } from "./input.js";
+import { Recorder } from "./recorder.js";
+import type { Command } from "./spawn.js";
+import { Stop } from "./stop.js";
+import type { Tree } from "./tree.js";
+
+const { SIGTSTP, SIGTTIN, SIGTTOU, SIGSTOP, SIGTERM, SIGKILL } = constants.signals;
+/** How long processes left behind may delay the end by holding the output open. */
+const LINGER_MS = 200;
+/** Nothing announces a suspension, or the exit of a process left behind. Looks get rarer as a shell goes unchanged. */
+const LOOK_MS = { soonest: 10, undisturbed: 250, latest: 2000 };
+const NEVER = Number.POSITIVE_INFINITY;
+
+const now = () => performance.now();
+
+/** Does for one running command, from inside the server, what a keeper would. */
+export class Run implements Control {
+  readonly diesWithServer = true;
+  readonly #recorder: Recorder;
+  readonly #input: Input;
+  readonly #stop: Stop;
+  readonly #startedAt = now();
+  #outputAt = now();
+  /** When it last exited, closed its output or was signalled. */
+  #disturbedAt: number | undefined;
+  #pidSeenAt = Math.ceil(uptime() * 1000);
+  #openStreams = 2;
+  #isSuspended = false;
+  #exit: (Omit<End, "durationMs"> & { at: number }) | undefined;
+  #end: End | undefined;
+  /** Since when a stop has found no process, although something holds the output open. */
+  #emptySince: number | undefined;
+  /** All that happened before this time has been heard of. */
+  #heardUntil = 0;
+  #isDone = false;
+  #timer: NodeJS.Timeout | undefined;
+  #dueReport: NodeJS.Immediate | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly launch: Pick<Launch, "directory" | "limits" | "timeoutMs">,
+    private readonly command: Command,
+    private readonly tree: Tree,
+    private readonly onState: (state: ShellState) => void,
+  ) {
+    this.#recorder = new Recorder(launch.directory.path, launch.limits.maxLogBytes);
+    this.#input = new Input(command.stdin, () => this.#reportSoon());
+    this.#stop = new Stop(tree);
+    for (const name of ["stdout", "stderr"] as const) {
+      command[name].on("error", () => {});
+      command[name].on("data", (bytes: Buffer) => {
+        if (this.#isDone) return;
+        this.#outputAt = now();
+        this.#recorder.append(name, bytes);
+        this.#reportSoon();
+      });
+      command[name].on("close", () => --this.#openStreams === 0 && this.#exit && this.#disturb());
+    }
+    onExit(command, (exitCode) => this.#noteExit(exitCode));
+    this.#schedule();
+  }
+
+  stop(reason: StopReason, graceMs: number): Promise<unknown> {
+    return this.#takeTurn(() => this.#beginStop(reason, graceMs));
+  }
+
+  signal(signal: number): Promise<unknown> {
+    // The kernel drops these for an orphaned process group, as the command's is.
+    const isDropped = signal === SIGTSTP || signal === SIGTTIN || signal === SIGTTOU;
+    return this.#disturb(() => this.tree.signal(isDropped ? SIGSTOP : signal));
+  }
+
+  async input(data: Buffer, close: boolean): Promise<boolean> {
+    if (this.#isDone) return false;
+    this.#input.add(data, close);
+    this.#report();
+    return true;
+  }
+
+  /** No shell here has a terminal, so the call is refused before it comes to this. */
+  async resize(): Promise<void> {}
+
+  async #beginStop(reason: StopReason, graceMs: number): Promise<void> {
+    // A shell that has no process left was not stopped.
+    if (this.#exit) await this.#look();
+    this.#disturbedAt = now();
+    if (!this.#isDone) await this.#stop.order(reason, graceMs);
+  }
+
+  #noteExit(ownCode: number): void {
+    const { stopReason, forced } = this.#stop.state;
+    const exitCode = stopReason ? -(forced ? SIGKILL : SIGTERM) : ownCode;
+    this.#exit = { exitCode, stopped: stopReason !== undefined, at: now() };
+    this.#pidSeenAt = Math.ceil(uptime() * 1000);
+    void this.#disturb();
+  }
+
+  #disturb(action?: () => Promise<void>): Promise<unknown> {
+    this.#disturbedAt = now();
+    return this.#takeTurn(action);
+  }
+
+  /** Finding processes takes time, so orders and timers go one by one. */
+  #takeTurn(action?: () => Promise<void>): Promise<unknown> {
+    this.#turn = this.#turn.then(async () => {
+      const before = this.#summary();
+      if (!this.#isDone) await action?.();
+      if (!this.#isDone) await this.#look();
+      if (this.#isDone) return;
+      if (before !== this.#summary()) this.#report();
+      this.#schedule();
+    });
+    return this.#turn;
+  }
+
+  #summary(): string {
+    return JSON.stringify([this.#isSuspended, this.#end, this.#stop.state]);
+  }
+
+  async #look(): Promise<void> {
+    this.#isSuspended = !this.#exit && (await this.tree.isSuspended());
+    if (!this.#exit) return;
+    const isEmpty = (await this.tree.members()).length === 0;
+    if (isEmpty && this.#stop.state.stopReason) this.#emptySince ??= now();
+    const isOver = this.#openStreams === 0 ? isEmpty : this.#heardUntil - (this.#emptySince ?? NEVER) >= LINGER_MS;
+    const { at, ...exit } = this.#exit;
+    if (isOver || this.#openStreams === 0 || this.#heardUntil >= at + LINGER_MS)
+      this.#end ??= { ...exit, durationMs: Math.round(now() - this.#startedAt) };
+    if (isOver) this.#finish();
+  }
+
+  #finish(): void {
+    this.#isDone = true;
+    clearTimeout(this.#timer);
+    this.#input.close();
+    this.command.stdout.destroy();
+    this.command.stderr.destroy();
+    this.#recorder.close();
+    this.#report();
+  }
+
+  /** The first time limit to run out. */
+  #timeLimit(): { reason: StopReason; at: number } {
+    const { timeoutMs, limits } = this.launch;
+    const after = (since: number, ms: number) => (ms && !this.#stop.state.stopReason ? since + ms : NEVER);
+    const deadlines = [
+      { reason: "timeout", at: this.#exit ? NEVER : after(this.#startedAt, timeoutMs) },
+      { reason: "wallTime", at: after(this.#startedAt, limits.wallTimeMs) },
+      { reason: "idleTime", at: after(this.#outputAt, limits.idleTimeMs) },
+    ] as const;
+    return deadlines.reduce((first, next) => (next.at < first.at ? next : first));
+  }
+
+  #schedule(): void {
+    const { soonest, undisturbed, latest } = LOOK_MS;
+    const quietMs = now() - (this.#disturbedAt ?? this.#startedAt);
+    const lookMs = Math.min(latest, Math.max(this.#disturbedAt ? soonest : undisturbed, quietMs / 4));
+    const endAt = this.#exit && !this.#end ? this.#exit.at + LINGER_MS : NEVER;
+    // On multiples of the interval, so that quiet shells look together.
+    const lookAt = (Math.floor(now() / lookMs) + 1) * lookMs;
+    const dueAt = Math.min(lookAt, endAt, this.#timeLimit().at, this.#stop.killAt);
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#wake(), Math.max(1, Math.ceil(dueAt - now())));
+  }
+
+  /** Timers come before I/O. A server that was held up must first hear of the output and the exit that it missed. */
+  #wake(): void {
+    const wokenAt = now();
+    setImmediate(() =>
+      this.#takeTurn(async () => {
+        this.#heardUntil = wokenAt;
+        const { reason, at } = this.#timeLimit();
+        if (wokenAt >= at) await this.#beginStop(reason, DEFAULT_GRACE_MS);
+        else if (wokenAt >= this.#stop.killAt) await this.#beginStop(reason, 0);
+      }),
+    );
+  }
+
+  #reportSoon(): void {
+    if (!this.#isDone) this.#dueReport ??= setImmediate(() => this.#report());
+  }
+
+  #report(): void {
+    clearImmediate(this.#dueReport);
+    this.#dueReport = undefined;
+    const end = this.#end;
+    const progress = {
+      pid: this.command.pid,
+      pidSeenAt: this.#pidSeenAt,
+      updatedAt: Date.now(),
+      suspended: this.#isSuspended,
+      ...this.#recorder.totals(end !== undefined),
+      ...this.#input.state,
+      ...this.#stop.state,
+    };
+    if (!end) this.onState({ ...progress, phase: "running" });
+    else if (!this.#isDone) this.onState({ ...progress, phase: "ended", end });
+    else this.onState({ ...progress, phase: "done", end, survivors: undefined });
+  }
+}
