@@ -4,6 +4,7 @@ import { BOOT_ID } from "./processes.js";
 import type { KeptRequest } from "./request.js";
 import { type Holder, Shell } from "./shell.js";
 import { CLAIMED, type ShellState } from "./state.js";
+import { shellId } from "./store/names.js";
 import { ShellDirectory } from "./store/shell-directory.js";
 import type { Store } from "./store/store.js";
 
@@ -40,14 +41,22 @@ export interface Found {
 export async function findShells(store: Store, launcher: Launcher, holder: Holder): Promise<Found[]> {
   const survivors = await launcher.adopt();
   // A shell whose directory was deleted still has processes, which must stay within reach.
-  const names = new Set([...store.list("shells"), ...survivors.keys()]);
+  const names = new Set([...store.list("shells").filter((name) => !name.startsWith(".")), ...survivors.keys()]);
   return [...names].map((name, index) => {
     const directory = new ShellDirectory(store, name);
     const { marks, state, request } = directory.read();
     const survivor = survivors.get(name);
     const isDamaged = !marks || !request || !(state || survivor);
-    if (isDamaged) holder.logger.warn({ shellId: name, path: directory.path }, "a shell's directory is damaged");
-    const shell = new Shell(holder, name, directory, request ?? unknownRequest(index), CLAIMED, marks ?? START);
+    if (isDamaged)
+      holder.logger.warn({ shellId: shellId(name), path: directory.path }, "a shell's directory is damaged");
+    const shell = new Shell(
+      holder,
+      shellId(name),
+      directory,
+      request ?? unknownRequest(index),
+      CLAIMED,
+      marks ?? START,
+    );
     return { shell, resume: () => resume(shell, survivor, request && state), updatedAt: state?.updatedAt ?? 0 };
   });
 }

@@ -12,6 +12,7 @@ import { Retention, type RetentionOptions } from "./retention.js";
 import { type Holder, Shell } from "./shell.js";
 import { startFailureFrom } from "./start-failure.js";
 import { CLAIMED, type ShellState } from "./state.js";
+import { directoryName } from "./store/names.js";
 import { ShellDirectory } from "./store/shell-directory.js";
 import type { Store } from "./store/store.js";
 
@@ -138,7 +139,7 @@ export class Supervisor implements Holder {
     const id = request.name?.id ?? randomUUID();
     let directory: ShellDirectory;
     try {
-      directory = ShellDirectory.create(store, id, kept);
+      directory = ShellDirectory.create(store, directoryName(id), kept);
     } catch (error) {
       throw startFailureFrom(request.background, "write to the state directory", error);
     }
