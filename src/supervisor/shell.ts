@@ -89,10 +89,11 @@ export class Shell implements Listener {
   }
 
   gone(): void {
-    const state = this.directory.read().state ?? this.state;
-    if (state.phase === "done" || state.phase === "failed") this.report(state);
-    else if (state.phase === "claimed") this.#fail(startFailure(this.request.background, "its keeper died"));
-    else void this.lose(state, "now");
+    // Only the record can show that it never started: the report of a start may have been held back.
+    const { state } = this.directory.read();
+    if (state?.phase === "done" || state?.phase === "failed") this.report(state);
+    else if (state?.phase === "claimed") this.#fail(startFailure(this.request.background, "its keeper died"));
+    else void this.lose(state ?? this.state, "now");
   }
 
   /** Kills what a dead keeper has left, and records that. */

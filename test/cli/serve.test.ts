@@ -83,7 +83,7 @@ test("a stop refuses new calls, lets running ones finish, and ends streams so th
   expect(await refusal(stream.next())).toMatchObject({ code: "UNAVAILABLE", reason: "SERVER_STOPPING" });
   expect((await refusal(client.runCommand({ command: "true" }))).code).toBe("UNAVAILABLE");
   const NOT_SERVING = 2;
-  expect((await createClient(HealthDefinition, server.channel).check({})).status).toBe(NOT_SERVING);
+  expect((await createClient(HealthDefinition, server.channel).check({ service: "" })).status).toBe(NOT_SERVING);
   quick.open();
   expect((await finishing).stdout).toBe("up\ndone\n");
   expect([(await cut).code, await stopped, slow.pids().length]).toEqual(["UNAVAILABLE", 0, 1]);

@@ -44,6 +44,7 @@ test("drives the Python REPL", async ({ client }) => {
   await type("import time; print(6 * 7); time.sleep(60)\n", /42/);
   await client.sendSignal({ shellId, signal: "INT" });
   await shows(client, shellId, /KeyboardInterrupt.*>>> $/s);
+  await type("'again'.upper()\n", /AGAIN.*>>> $/s);
   await client.writeInput({ shellId, close: true });
   expect((await follow(client, shellId)).info.exitCode).toBe(0);
 });
