@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import path from "node:path";
 import type { Command } from "commander";
 import { messageOf } from "../errors.js";
 import { DEFAULT_CALLER, NamedTokens, TOKEN_NAME } from "../server/tokens.js";
@@ -12,9 +13,21 @@ interface Options {
   json?: boolean;
 }
 
-async function pinnedAccount(user: string, stateDir: string): Promise<string> {
+/** Under sudo, goes on as the server's account: the server could not read files of root's, nor start beside them. */
+function openTokens(stateDir: string): NamedTokens {
+  const statOf = (file: string) => fs.statSync(file, { throwIfNoEntry: false });
+  const owner = statOf(path.join(stateDir, "tokens")) ?? statOf(stateDir);
+  if (owner && owner.uid !== 0 && process.getuid?.() === 0) {
+    process.setgroups?.([]);
+    process.setgid?.(owner.gid);
+    process.setuid?.(owner.uid);
+  }
+  return new NamedTokens(stateDir);
+}
+
+async function pinnedAccount(user: string): Promise<string> {
   const { name, uid } = await findAccount(user);
-  if (uid === 0 || uid === fs.statSync(stateDir).uid) {
+  if (uid === 0 || uid === process.getuid?.()) {
     throw new Error(
       `a token cannot be pinned to ${name}: root and the server's own account can do all that an admin can`,
     );
@@ -25,23 +38,25 @@ async function pinnedAccount(user: string, stateDir: string): Promise<string> {
 async function create(name: string, { stateDir, user }: Options): Promise<void> {
   if (!TOKEN_NAME.test(name))
     throw new Error(`the name ${JSON.stringify(name)} must match ${TOKEN_NAME.source.slice(1, -1)}`);
+  const tokens = openTokens(stateDir);
   try {
     prepareStateDirectory(stateDir);
   } catch (error) {
     throw new Error(`cannot use the state directory ${stateDir}: ${messageOf(error)}`);
   }
-  const account = user === undefined ? undefined : await pinnedAccount(user, stateDir);
-  const token = name !== DEFAULT_CALLER.name && new NamedTokens(stateDir).create({ name, account });
+  const account = user === undefined ? undefined : await pinnedAccount(user);
+  const token = name !== DEFAULT_CALLER.name && tokens.create({ name, account });
   if (!token) throw new Error(`there is a token named ${name} already`);
   console.log(token);
   console.error(
     `Created ${name}, ${account ? `pinned to ${account}` : "an admin"}. Only its hash is kept, so save it now.`,
   );
+  if (account && process.getuid?.() !== 0) console.error("It can run commands only on a server that runs as root.");
 }
 
 function list({ stateDir, json }: Options): void {
-  if (!fs.existsSync(stateDir)) throw new Error(`there is no state directory ${stateDir}`);
-  const tokens = new NamedTokens(stateDir)
+  if (!fs.statSync(stateDir, { throwIfNoEntry: false })) throw new Error(`there is no state directory ${stateDir}`);
+  const tokens = openTokens(stateDir)
     .list()
     .map(({ name, account, createdAt }) => ({ name, admin: !account, user: account, createdAt }));
   if (json) {
@@ -62,17 +77,17 @@ function list({ stateDir, json }: Options): void {
     );
 }
 
-function revoke(name: string, { stateDir }: Options): void {
+async function revoke(name: string, { stateDir }: Options): Promise<void> {
   if (name === DEFAULT_CALLER.name)
     throw new Error("to replace the default token, change or remove its file and restart the server");
-  if (!new NamedTokens(stateDir).revoke(name))
+  if (!(await openTokens(stateDir).revoke(name)))
     throw new Error(`there is no token named ${JSON.stringify(name)} in ${stateDir}`);
 }
 
 export function registerToken(program: Command): void {
   const token = program
     .command("token")
-    .description("Manage named callers, on the server's machine and as its account");
+    .description("Manage named callers, on the server's machine, as its account or as root");
   const command = (usage: string, description: string) =>
     token.command(usage).description(description).addOption(stateDirFlag());
   command("create <name>", "Print a new token, which is an admin's unless it is pinned")

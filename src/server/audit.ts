@@ -7,14 +7,16 @@ import { statusOf } from "../supervisor/outcome.js";
 import type { Request } from "../supervisor/request.js";
 import type { Shell } from "../supervisor/shell.js";
 import type { Observer } from "../supervisor/supervisor.js";
-import type { FinishedCall } from "./calls.js";
+import type { FinishedCall } from "./open-call.js";
 
 type Entry = { event: string; caller: string | undefined; peer: string; outcome: string } & Record<string, unknown>;
 
-/** Longer than any real path. A caller without a token must not be able to fill the disk with one line. */
+/** Longer than any real path. A refused request must not be able to put megabytes in the log. */
 const MAX_FIELD_BYTES = 4096;
 
-type AnyRequest = Partial<api.SendSignalRequest & api.EditFileRequest> & Partial<api.WriteInputRequest>;
+type AnyRequest = Partial<api.SendSignalRequest & api.EditFileRequest> &
+  Partial<api.WriteInputRequest> &
+  Partial<Pick<api.RunCommandRequest, "command" | "user">>;
 type AnyResponse = Partial<api.KillResponse & api.EditFileResponse & api.WriteFileResponse & api.ReadFileResponse>;
 
 const describeFile = (summary: api.FileSummary | undefined) =>
@@ -44,6 +46,9 @@ const EVENTS: Record<string, (request: AnyRequest, response: AnyResponse) => { e
 
 /** A line of JSON for each thing done or refused. */
 export class AuditLog implements Observer {
+  /** The last write failed, and may have left half a line. */
+  #isTorn = false;
+
   constructor(
     private readonly file: string,
     private readonly node: string,
@@ -79,33 +84,38 @@ export class AuditLog implements Observer {
     const { exitCode, durationMs } = shell.end ?? {};
     const stopReason = shell.state.stopReason;
     this.#write({ event: "command.end", caller, peer, outcome, shellId: shell.id, exitCode, durationMs, stopReason });
-    shell.mark({ audited: true });
+    if (!this.#isTorn) shell.mark({ audited: true });
   }
 
-  finished({ path, caller, peer, request, response, code, error }: FinishedCall): void {
+  finished({ path, caller, peer, request, response, code, error, wasInterrupted }: FinishedCall): void {
     const method = path.slice(path.lastIndexOf("/") + 1);
-    const asked: AnyRequest = (caller && request) || {};
+    const asked: AnyRequest = request ?? {};
     const details = EVENTS[method]?.(asked, response ?? {});
     if (!details && !error) return;
-    const [shellId, filePath] = [asked.shellId, asked.filePath].map((text) =>
+    const [shellId, filePath, command, user] = [asked.shellId, asked.filePath, asked.command, asked.user].map((text) =>
       text ? excerpt(text, MAX_FIELD_BYTES) : undefined,
     );
     const entry = { event: "refusal", caller: caller?.name, peer, outcome: Status[code], method, shellId, filePath };
+    // These may have done part of their work, so they are no refusals.
+    const brokeMidway = error?.reason === "INTERNAL" || (error?.reason === "FILE_IO_FAILED" && asked.allowInPlace);
+    const wasRefused = error && !(wasInterrupted || response || brokeMidway);
     // An error's message stays out: it may quote a file.
     this.#write({
       ...entry,
       ...details,
-      ...(error && { event: "refusal", reason: error.reason, field: error.metadata.field }),
+      ...(wasRefused && { event: "refusal", command, user }),
+      ...(error && { reason: error.reason, field: error.metadata.field, errno: error.metadata.errno }),
     });
   }
 
   /** Opens the file for each line, so that it can be rotated by a plain rename. */
   #write(entry: Entry): void {
+    const line = JSON.stringify({ time: new Date(), node: this.node, ...entry });
     try {
-      fs.appendFileSync(this.file, `${JSON.stringify({ time: new Date(), node: this.node, ...entry })}\n`, {
-        mode: 0o600,
-      });
+      fs.appendFileSync(this.file, `${this.#isTorn ? "\n" : ""}${line}\n`, { mode: 0o600 });
+      this.#isTorn = false;
     } catch (err) {
+      this.#isTorn = true;
       this.logger.error(
         { err, event: entry.event, caller: entry.caller, shellId: entry.shellId },
         "cannot write the audit log",

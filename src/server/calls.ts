@@ -1,120 +1,87 @@
-import { type CallContext, ServerError, type ServerMiddleware, Status } from "nice-grpc";
+import { ServerError, type ServerMiddleware, Status } from "nice-grpc";
 import type { Logger } from "pino";
-import { excerpt, ShellkeepError } from "../errors.js";
+import { messageOf, ShellkeepError } from "../errors.js";
 import { abortable } from "./abortable.js";
-import { authorize, isPublic } from "./access.js";
-import { OpenCall, type OpenCalls, serverStopping } from "./open-calls.js";
-import { cancelled, toStatus } from "./status.js";
-import type { Authenticator, Caller } from "./tokens.js";
+import { isPublic } from "./access.js";
+import { CALL_KEY } from "./admission.js";
+import type { OpenCall } from "./open-call.js";
+import { type OpenCalls, serverStopping } from "./open-calls.js";
+import { codeOf, DETAILS_TRAILER, encodeError } from "./status.js";
+import type { Caller } from "./tokens.js";
 
 export interface CallerContext {
   caller: Caller;
 }
 
-export interface FinishedCall {
-  /** Such as "/shellkeep.v1.ShellService/Kill". */
-  path: string;
-  caller: Caller | undefined;
-  peer: string;
-  /** The first message, unless it was malformed. */
-  request: unknown;
-  /** The last message. */
-  response: unknown;
-  code: Status;
-  error: ShellkeepError | undefined;
-  startedAt: number;
-}
+/** A handler of these that returns has changed its file, and neither the caller nor the audit log may hear otherwise. */
+const CHANGES_A_FILE = /\/(Edit|Write)File$/;
 
-export interface CallOptions {
-  node: string;
-  authenticator: Authenticator;
-  observers: readonly { finished(call: FinishedCall): void }[];
-  logger: Logger;
-}
+const cancelled = () => new ServerError(Status.CANCELLED, "The call was cancelled");
 
-function checkNode({ metadata }: CallContext, node: string): void {
-  const other = metadata.getAll("shellkeep-node").find((name) => name !== node && name !== "");
-  if (other === undefined) return;
-  throw new ShellkeepError("WRONG_NODE", `The call is for the node "${excerpt(other)}", but has reached "${node}"`, {
-    node,
-  });
-}
-
-async function* checkedUpload(messages: AsyncIterable<unknown>, call: OpenCall, record: FinishedCall) {
-  const iterator = messages[Symbol.asyncIterator]();
-  for (;;) {
-    const { done, value } = await abortable(iterator.next(), call.signal);
-    call.check();
-    if (done) return;
-    if (value instanceof ShellkeepError) throw value;
-    record.request ??= value;
-    yield value;
-  }
-}
-
-/** What happens around every call: it is admitted, can be ended by the server, fails in one form, and is recorded. */
-export function callMiddleware(open: OpenCalls, options: CallOptions): ServerMiddleware<CallerContext> {
-  const { node, authenticator, observers, logger } = options;
-
-  function explain(thrown: unknown, call: OpenCall | undefined, path: string): ShellkeepError | ServerError {
-    if (thrown instanceof ShellkeepError || thrown instanceof ServerError) return thrown;
-    if (call?.signal.aborted) return call.signal.reason instanceof ShellkeepError ? call.signal.reason : cancelled();
-    logger.error({ err: thrown, method: path }, "a call failed unexpectedly");
-    return new ShellkeepError("INTERNAL", `Internal error: ${thrown instanceof Error ? thrown.message : thrown}`);
+/** What happens around the handler of an admitted call: the server can end it, and it fails in one form. */
+export function callMiddleware(open: OpenCalls, logger: Logger): ServerMiddleware<CallerContext> {
+  /** Throws unless another message may pass, in either direction. */
+  function check(call: OpenCall): void {
+    open.endIfRevoked(call);
+    call.signal.throwIfAborted();
   }
 
-  return async function* (call, context) {
-    const { path } = call.method;
-    const request = call.requestStream || call.request instanceof ShellkeepError ? undefined : call.request;
-    const record: FinishedCall = {
-      path,
-      caller: undefined,
-      peer: context.peer,
-      request,
-      response: undefined,
-      // It stays so where the caller leaves a stream, which ends this generator at a yield.
-      code: Status.CANCELLED,
-      error: undefined,
-      startedAt: performance.now(),
-    };
-    let admitted: OpenCall | undefined;
+  async function* checkedUpload(messages: AsyncIterable<unknown>, call: OpenCall) {
+    const iterator = messages[Symbol.asyncIterator]();
+    for (;;) {
+      const { done, value } = await abortable(iterator.next(), call.signal);
+      check(call);
+      if (done) return;
+      if (value instanceof ShellkeepError) throw value;
+      call.request ??= value;
+      yield value;
+    }
+  }
+
+  function settleFailure(call: OpenCall, thrown: unknown): void {
+    if (call.signal.aborted) return;
+    if (thrown instanceof ShellkeepError) call.settle(codeOf(thrown), thrown);
+    else if (thrown instanceof ServerError) call.settle(thrown.code);
+    else {
+      logger.error({ err: thrown, method: call.path }, "a call failed unexpectedly");
+      call.settle(Status.INTERNAL, new ShellkeepError("INTERNAL", `Internal error: ${messageOf(thrown)}`));
+    }
+  }
+
+  return async function* ({ request, requestStream, responseStream, next }, context) {
+    const call = open.get(context.metadata.get(CALL_KEY) ?? "");
+    if (!call) throw cancelled();
+    // The request may have come long after the headers.
+    if (open.isStopping && !isPublic(call.path)) call.end(serverStopping());
+    else open.endIfRevoked(call);
+    if (call.isFinished) throw cancelled();
+    call.isHandled = true;
     try {
-      const identify = () => authenticator.identify(context.metadata.get("authorization"));
-      const caller = isPublic(path) ? undefined : identify();
-      record.caller = caller;
-      authorize(caller, path);
-      if (caller && open.isStopping) throw serverStopping();
-      if (caller) checkNode(context, node);
-      if (call.request instanceof ShellkeepError) throw call.request;
-      admitted = open.add(new OpenCall(call.method, caller, identify, context.signal));
-
-      const inner = { ...context, signal: admitted.signal, caller: caller as Caller };
-      const input = call.requestStream ? checkedUpload(call.request, admitted, record) : call.request;
-      const replies = (call.next as (input: unknown, context: typeof inner) => ReturnType<typeof call.next>)(
-        input,
-        inner,
-      );
-      if (call.responseStream) {
+      if (request instanceof ShellkeepError) throw request;
+      if (!requestStream) call.request = request;
+      const inner = { ...context, signal: call.signal, peer: call.peer, caller: call.caller as Caller };
+      const input = requestStream ? checkedUpload(request, call) : request;
+      const replies = (next as (input: unknown, context: typeof inner) => ReturnType<typeof next>)(input, inner);
+      if (responseStream) {
         for await (const reply of replies) {
-          admitted.check();
-          record.response = reply;
+          check(call);
+          call.response = reply;
           yield reply;
         }
       } else {
-        record.response = (await replies.next()).value;
-        admitted.checkToken();
+        call.response = (await replies.next()).value;
+        if (!CHANGES_A_FILE.test(call.path) && open.endIfRevoked(call)) throw call.error;
       }
-      record.code = Status.OK;
-      return call.responseStream ? undefined : (record.response as never);
+      call.settle(Status.OK);
+      return responseStream ? undefined : (call.response as never);
     } catch (thrown) {
-      const error = explain(thrown, admitted, path);
-      const status = error instanceof ShellkeepError ? toStatus(error) : error;
-      record.error = error instanceof ShellkeepError ? error : undefined;
-      record.code = status.code;
-      throw status;
+      settleFailure(call, thrown);
+      if (!call.error) throw thrown instanceof ServerError ? thrown : cancelled();
+      const { message, details } = encodeError(call.error, call.code);
+      context.trailer.set(DETAILS_TRAILER, details);
+      throw new ServerError(call.code, message);
     } finally {
-      if (admitted) open.delete(admitted);
-      for (const observer of observers) observer.finished(record);
+      open.finish(call);
     }
   };
 }

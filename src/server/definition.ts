@@ -20,7 +20,7 @@ function decodeOrExplain<T>(decode: (reader: BinaryReader) => T, bytes: Uint8Arr
 
 /**
  * The service, with a request that cannot be decoded passed on as its error, for `callMiddleware` to throw.
- * gRPC itself would answer INTERNAL, before the token is checked and with no line in the audit log.
+ * grpc-js would answer INTERNAL, and not say what is wrong.
  */
 export const shellService = {
   ...ShellServiceDefinition,

@@ -1,5 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import fs from "node:fs";
+import path from "node:path";
 import tls from "node:tls";
 import { type Server, ServerCredentials } from "nice-grpc";
 import { describeErrno, messageOf } from "../errors.js";
@@ -60,6 +61,8 @@ export async function listen(
 
 /** Removes the socket that a crash has left, and nothing else. */
 async function clearSocket(file: string): Promise<void> {
+  // Node would report that as EACCES.
+  if (!fs.statSync(path.dirname(file), { throwIfNoEntry: false })) throw new Error("its directory does not exist");
   const stats = fs.lstatSync(file, { throwIfNoEntry: false });
   if (stats && !stats.isSocket()) throw new Error("a file that is not a socket is there");
   if (stats && (await dial(file))?.destroy()) throw new Error(describeErrno("EADDRINUSE"));

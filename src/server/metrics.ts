@@ -10,8 +10,8 @@ import type { Shell } from "../supervisor/shell.js";
 import type { ShellState } from "../supervisor/state.js";
 import type { Observer, Supervisor } from "../supervisor/supervisor.js";
 import { formatAddress, type TcpAddress } from "./address.js";
-import type { FinishedCall } from "./calls.js";
 import { STOP_REASONS } from "./handlers/shell-info.js";
+import type { FinishedCall } from "./open-call.js";
 
 /** From a poll to the longest foreground command. */
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600];

@@ -1,9 +1,9 @@
-import type { MethodDescriptor } from "nice-grpc";
 import { ShellkeepError } from "../errors.js";
-import { invalidCredentials } from "./access.js";
-import { type Caller, DEFAULT_CALLER } from "./tokens.js";
+import { invalidCredentials, isPublic } from "./access.js";
+import type { FinishedCall, OpenCall } from "./open-call.js";
+import { type Authenticator, DEFAULT_CALLER } from "./tokens.js";
 
-/** Four for each of the default number of shells. An idle call takes some 30 KiB. */
+/** Four for each of the default number of shells. */
 const MAX_CALLS_PER_CALLER = 4096;
 /** Health watches and reflection, for all who have no token together. A health check is never refused. */
 const MAX_PUBLIC_STREAMS = 1024;
@@ -12,85 +12,75 @@ const REVOCATION_CHECK_MS = 200;
 
 export const serverStopping = () => new ShellkeepError("SERVER_STOPPING", "The server is stopping");
 
-/** A call in progress, which the caller or the server can end. */
-export class OpenCall {
-  readonly #controller = new AbortController();
-  readonly signal = this.#controller.signal;
-
-  constructor(
-    readonly method: MethodDescriptor,
-    readonly caller: Caller | undefined,
-    private readonly identify: () => Caller | undefined,
-    callerSignal: AbortSignal,
-  ) {
-    if (callerSignal.aborted) this.end();
-    else callerSignal.addEventListener("abort", () => this.end());
-  }
-
-  get isRevocable(): boolean {
-    return this.caller !== undefined && this.caller !== DEFAULT_CALLER;
-  }
-
-  end(reason?: unknown): void {
-    this.#controller.abort(reason);
-  }
-
-  checkToken(): void {
-    if (this.isRevocable && !this.identify()) throw invalidCredentials();
-  }
-
-  /** Throws unless another message may pass. */
-  check(): void {
-    this.signal.throwIfAborted();
-    this.checkToken();
-  }
+export interface CallObserver {
+  finished(call: FinishedCall): void;
 }
 
-/** The calls in progress, by caller. */
+/** The calls that were admitted and are not over. */
 export class OpenCalls {
   isStopping = false;
+  readonly #byId = new Map<string, OpenCall>();
+  /** Oldest first. */
   readonly #byCaller = new Map<string | undefined, Set<OpenCall>>();
   #revocationTimer: NodeJS.Timeout | undefined;
 
-  add(call: OpenCall): OpenCall {
-    const calls = this.#byCaller.get(call.caller?.name) ?? new Set();
-    const limit = call.caller
-      ? MAX_CALLS_PER_CALLER
-      : call.method.responseStream
-        ? MAX_PUBLIC_STREAMS
-        : Number.POSITIVE_INFINITY;
-    if (calls.size >= limit)
-      throw new ShellkeepError("TOO_MANY_CALLS", `This caller has all the ${limit} calls open that it may`);
-    this.#byCaller.set(call.caller?.name, calls.add(call));
-    if (call.isRevocable) this.#watchRevocations();
-    return call;
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly observers: readonly CallObserver[],
+  ) {}
+
+  /** Throws where there is no room for it. */
+  add(call: OpenCall): void {
+    const { caller } = call;
+    if (this.isStopping && !isPublic(call.path)) throw serverStopping();
+    if (caller || call.isStream) {
+      const calls = this.#byCaller.get(caller?.name) ?? new Set();
+      const limit = caller ? MAX_CALLS_PER_CALLER : MAX_PUBLIC_STREAMS;
+      if (calls.size >= limit) {
+        const who = caller ? "A caller" : "Callers without a token";
+        throw new ShellkeepError("TOO_MANY_CALLS", `${who} may have at most ${limit} calls open`);
+      }
+      this.#byCaller.set(caller?.name, calls.add(call));
+    }
+    this.#byId.set(call.id, call);
+    if (caller && caller !== DEFAULT_CALLER) this.#watchRevocations();
   }
 
-  delete(call: OpenCall): void {
-    this.#byCaller.get(call.caller?.name)?.delete(call);
+  get(id: string): OpenCall | undefined {
+    return this.#byId.get(id);
   }
 
   all(): OpenCall[] {
-    return [...this.#byCaller.values()].flatMap((calls) => [...calls]);
+    return [...this.#byId.values()];
+  }
+
+  /** Records a call, admitted or not. */
+  finish(call: OpenCall): void {
+    call.isFinished = true;
+    this.#byId.delete(call.id);
+    this.#byCaller.get(call.caller?.name)?.delete(call);
+    for (const observer of this.observers) observer.finished(call);
+  }
+
+  /** Ends the call if its token has been revoked, and returns whether it has. */
+  endIfRevoked(call: OpenCall): boolean {
+    const isRevoked = call.caller !== undefined && this.authenticator.isRevoked(call.caller);
+    if (isRevoked) call.end(invalidCredentials());
+    return isRevoked;
   }
 
   #watchRevocations(): void {
     this.#revocationTimer ??= setTimeout(() => {
       this.#revocationTimer = undefined;
-      for (const calls of this.#byCaller.values()) this.#endRevoked(calls);
-    }, REVOCATION_CHECK_MS).unref();
-  }
-
-  /** A name has one token at a time, so a caller's calls with revoked tokens are its oldest. */
-  #endRevoked(calls: Set<OpenCall>): void {
-    for (const call of calls) {
-      try {
-        call.checkToken();
-        if (call.isRevocable) this.#watchRevocations();
-        return;
-      } catch (error) {
-        call.end(error);
+      for (const [name, calls] of this.#byCaller) {
+        if (name === undefined || name === DEFAULT_CALLER.name) continue;
+        // A name has one token at a time, so a caller's calls with revoked tokens are its oldest.
+        for (const call of calls) {
+          if (call.signal.aborted || this.endIfRevoked(call)) continue;
+          this.#watchRevocations();
+          break;
+        }
       }
-    }
+    }, REVOCATION_CHECK_MS).unref();
   }
 }

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer, type ServerCredentials } from "nice-grpc";
-import { errorDetailsServerMiddleware } from "nice-grpc-error-details";
 import { HealthDefinition, HealthServiceImpl, HealthState } from "nice-grpc-server-health";
 import type { Supervisor } from "../supervisor/supervisor.js";
+import { isPublic } from "./access.js";
 import type { Address } from "./address.js";
-import { type CallOptions, callMiddleware } from "./calls.js";
+import { type AdmissionOptions, admission } from "./admission.js";
+import { callMiddleware } from "./calls.js";
 import { shellService } from "./definition.js";
 import { fileHandlers } from "./file-handlers.js";
 import { jobHandlers } from "./handlers/jobs.js";
@@ -12,7 +13,8 @@ import { outputHandlers } from "./handlers/output.js";
 import { runHandlers } from "./handlers/run.js";
 import { serverInfoHandlers } from "./handlers/server-info.js";
 import { listen } from "./listen.js";
-import { type OpenCall, OpenCalls, serverStopping } from "./open-calls.js";
+import type { OpenCall } from "./open-call.js";
+import { type CallObserver, OpenCalls, serverStopping } from "./open-calls.js";
 import { reflectionHandlers, reflectionServices } from "./reflection.js";
 
 /** What running calls get to finish once the server is stopping. */
@@ -29,7 +31,8 @@ const CHANNEL_OPTIONS = {
   "grpc.max_concurrent_streams": 8192,
 };
 
-export interface ServerOptions extends CallOptions {
+export interface ServerOptions extends AdmissionOptions {
+  observers: readonly CallObserver[];
   supervisor: Supervisor;
   address: Address;
   credentials: ServerCredentials;
@@ -43,7 +46,7 @@ export interface RunningServer {
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
   const { supervisor, node } = options;
-  const open = new OpenCalls();
+  const open = new OpenCalls(options.authenticator, options.observers);
   const health = HealthState();
   const setHealth = (status: "healthy" | "unhealthy") => {
     for (const service of ["", shellService.fullName]) health.setStatus(status, service);
@@ -51,7 +54,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   setHealth("healthy");
   health.setMaxListeners(0);
 
-  const server = createServer(CHANNEL_OPTIONS).use(errorDetailsServerMiddleware).use(callMiddleware(open, options));
+  const channelOptions = { ...CHANNEL_OPTIONS, interceptors: [admission(open, options)] };
+  const server = createServer(channelOptions).use(callMiddleware(open, options.logger));
   server.add(shellService, {
     ...runHandlers(supervisor, node),
     ...outputHandlers(supervisor, node),
@@ -70,8 +74,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   }
 
   async function stop(settleShells: () => Promise<void>): Promise<void> {
-    const follows = (call: OpenCall) => call.method.path.endsWith("/StreamOutput");
-    const drains = (call: OpenCall) => call.caller !== undefined && !follows(call);
+    const follows = (call: OpenCall) => call.path.endsWith("/StreamOutput");
+    const drains = (call: OpenCall) => !isPublic(call.path) && !follows(call);
     setHealth("unhealthy");
     open.isStopping = true;
     const drained = waitFor(drains, DRAIN_MS);

@@ -1,5 +1,6 @@
-import { ServerError, Status } from "nice-grpc";
-import { ErrorInfo, RichServerError } from "nice-grpc-error-details";
+import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { Status } from "nice-grpc";
+import { Any, ErrorInfo } from "nice-grpc-error-details";
 import { excerpt, type Reason, type ShellkeepError } from "../errors.js";
 
 /** The message is sent twice, once percent-encoded, and Java and Python refuse trailers over 8 KiB. */
@@ -35,14 +36,23 @@ const CODES: Record<Reason, Status> = {
 const EXHAUSTED = ["ENOSPC", "EDQUOT", "EFBIG", "EMFILE", "ENFILE", "ENOMEM", "EAGAIN"];
 const DENIED = ["EACCES", "EPERM", "EROFS"];
 
-function codeOf({ reason, metadata: { errno = "" } }: ShellkeepError): Status {
+export function codeOf({ reason, metadata: { errno = "" } }: ShellkeepError): Status {
   if (EXHAUSTED.includes(errno)) return Status.RESOURCE_EXHAUSTED;
   return reason === "FILE_IO_FAILED" && DENIED.includes(errno) ? Status.PERMISSION_DENIED : CODES[reason];
 }
 
-export function toStatus(error: ShellkeepError): ServerError {
-  const info = ErrorInfo.fromPartial({ reason: error.reason, domain: "shellkeep", metadata: error.metadata });
-  return new RichServerError(codeOf(error), excerpt(error.message.toWellFormed(), MAX_MESSAGE_BYTES), [info]);
-}
+/** The trailer that carries a google.rpc.Status. */
+export const DETAILS_TRAILER = "grpc-status-details-bin";
 
-export const cancelled = () => new ServerError(Status.CANCELLED, "The call was cancelled");
+/** An error's bounded message, and the value of its `DETAILS_TRAILER`. */
+export function encodeError(error: ShellkeepError, code: Status): { message: string; details: Buffer } {
+  const message = excerpt(error.message.toWellFormed(), MAX_MESSAGE_BYTES);
+  const info = ErrorInfo.fromPartial({ reason: error.reason, domain: "shellkeep", metadata: error.metadata });
+  const any = Any.fromPartial({ typeUrl: `type.googleapis.com/${info.$type}`, value: ErrorInfo.encode(info).finish() });
+  // nice-grpc encodes this message only in a middleware, which a call refused by its headers never reaches.
+  const status = new BinaryWriter();
+  status.tag(1, WireType.Varint).int32(code);
+  status.tag(2, WireType.LengthDelimited).string(message);
+  status.tag(3, WireType.LengthDelimited).bytes(Any.encode(any).finish());
+  return { message, details: Buffer.from(status.finish()) };
+}

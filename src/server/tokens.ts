@@ -2,6 +2,7 @@ import { hash, randomBytes, timingSafeEqual } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { errnoOf } from "../errors.js";
+import { syncDirectory } from "../files/disk/draft.js";
 import { createPrivateFile } from "../supervisor/store/private-files.js";
 
 export interface Caller {
@@ -25,6 +26,16 @@ const SEPARATOR = "~";
 const digest = (token: string) => hash("sha256", token, "hex");
 const isSame = (a: string, b: string) => a.length === b.length && timingSafeEqual(Buffer.from(a), Buffer.from(b));
 
+/** Unlike `existsSync`, this does not take a file that cannot be reached for one that is not there. */
+function unlessMissing<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (errnoOf(error) === "ENOENT") return undefined;
+    throw error;
+  }
+}
+
 /** The named tokens of a state directory, a file each. Nothing is cached, so a change holds at once. */
 export class NamedTokens {
   readonly #directory: string;
@@ -41,26 +52,27 @@ export class NamedTokens {
   }
 
   list(): TokenEntry[] {
-    const files = fs.existsSync(this.#directory) ? fs.readdirSync(this.#directory) : [];
+    const files = unlessMissing(() => fs.readdirSync(this.#directory)) ?? [];
     return files.sort().flatMap((file) => (file.endsWith(".json") && this.find(path.basename(file, ".json"))) || []);
   }
 
   /** Returns whether there was such a token. */
-  revoke(name: string): boolean {
-    const exists = TOKEN_NAME.test(name) && fs.existsSync(this.#file(name));
-    if (exists) fs.unlinkSync(this.#file(name));
-    return exists;
+  async revoke(name: string): Promise<boolean> {
+    if (!TOKEN_NAME.test(name) || !unlessMissing(() => fs.lstatSync(this.#file(name)))) return false;
+    fs.unlinkSync(this.#file(name));
+    // Otherwise a loss of power could bring the token back.
+    await syncDirectory(this.#directory);
+    return true;
   }
 
   find(name: string): TokenEntry | undefined {
+    const text = TOKEN_NAME.test(name) && unlessMissing(() => fs.readFileSync(this.#file(name), "utf8"));
+    if (!text) return undefined;
     try {
-      const entry: TokenEntry | undefined = TOKEN_NAME.test(name)
-        ? JSON.parse(fs.readFileSync(this.#file(name), "utf8"))
-        : undefined;
-      return entry?.name === name && /^[0-9a-f]{64}$/.test(entry.sha256) ? entry : undefined;
-    } catch (error) {
-      if (error instanceof SyntaxError || errnoOf(error) === "ENOENT") return undefined;
-      throw error;
+      const entry: TokenEntry = JSON.parse(text);
+      return entry.name === name && /^[0-9a-f]{64}$/.test(entry.sha256) ? entry : undefined;
+    } catch {
+      return undefined;
     }
   }
 
@@ -87,5 +99,15 @@ export class Authenticator {
     if (isSame(given, this.#defaultDigest)) return DEFAULT_CALLER;
     const entry = this.named.find(token.split(SEPARATOR, 1)[0] ?? "");
     return entry && isSame(given, entry.sha256) ? entry : undefined;
+  }
+
+  /** Whether the token by which `identify` knew this caller has gone since. */
+  isRevoked(caller: Caller): boolean {
+    try {
+      return "sha256" in caller && this.named.find(caller.name)?.sha256 !== caller.sha256;
+    } catch {
+      // A server that is out of descriptors for a moment must not end calls, which would stop their commands.
+      return false;
+    }
   }
 }
