@@ -1,4 +1,5 @@
 // Sets up, then becomes `shellkeep`. Being one process, it gets the signals that npm passes on.
-import "./setup.mjs";
+import { setUp } from "./build.mjs";
 
+setUp("lenient");
 await import(new URL("../dist/src/cli/main.js", import.meta.url).href);

@@ -23,7 +23,7 @@ export function filesUnder(entry) {
 }
 
 /** @param {string[]} inputs */
-function digest(inputs) {
+export function digest(inputs) {
   const hash = createHash("sha256").update(`${process.platform} ${process.arch}`);
   for (const file of inputs.flatMap(filesUnder)) hash.update(file).update(fs.readFileSync(path.join(root, file)));
   return hash.digest("hex");
@@ -31,17 +31,19 @@ function digest(inputs) {
 
 /**
  * @param {string} name
- * @param {{inputs: string[], outputs: string[]}} files
+ * @param {{inputs: string[], outputs: string[], isDone?: () => boolean}} files `isDone` tells if something else did it.
  * @param {() => void} action
  */
-export function step(name, { inputs, outputs }, action) {
+export function step(name, { inputs, outputs, isDone }, action) {
   const stamp = path.join(stamps, name.replaceAll(" ", "-"));
   const isBuilt = [stamp, ...outputs].every((output) => fs.existsSync(path.resolve(root, output)));
   const current = digest(inputs);
   if (isBuilt && fs.readFileSync(stamp, "utf8") === current) return;
-  console.error(`shellkeep: ${name}`);
   fs.rmSync(stamp, { force: true });
-  action();
+  if (!isDone?.()) {
+    console.error(`shellkeep: ${name}`);
+    action();
+  }
   fs.mkdirSync(stamps, { recursive: true });
   fs.writeFileSync(stamp, current);
 }

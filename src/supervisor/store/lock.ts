@@ -4,16 +4,20 @@ import fs from "node:fs";
 import net from "node:net";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { errnoOf } from "../../errors.js";
 import { dial, withSocketPath } from "./sockets.js";
 
 /** Servers that start together each see the other and step back, for a random time. */
 const ATTEMPTS = 4;
+/** libuv's flag for a file that Windows lets no one else open. Node has no name for it. */
+const UV_FS_O_EXLOCK = 0x1000_0000;
 
 /**
  * Takes a lock that a crash releases, or returns nothing if another process holds it. Node has no flock, so each
  * contender listens on a socket of its own in `directory`, and wins if no other socket there answers.
  */
 export async function lock(directory: string): Promise<(() => void) | undefined> {
+  if (process.platform === "win32") return lockFile(path.join(directory, "held"));
   for (let attempt = 1; ; attempt++) {
     const own = path.join(directory, randomBytes(6).toString("hex"));
     const server = net.createServer((socket) => socket.destroy()).unref();
@@ -30,6 +34,17 @@ export async function lock(directory: string): Promise<(() => void) | undefined>
     release();
     if (attempt === ATTEMPTS) return undefined;
     await sleep(randomInt(10, 80));
+  }
+}
+
+/** Windows has no socket files. Unlike a named pipe, a file has one identity whatever path or machine reaches it. */
+function lockFile(file: string): (() => void) | undefined {
+  try {
+    const fd = fs.openSync(file, fs.constants.O_CREAT | fs.constants.O_RDWR | UV_FS_O_EXLOCK);
+    return () => fs.closeSync(fd);
+  } catch (error) {
+    if (errnoOf(error) === "EBUSY") return undefined;
+    throw error;
   }
 }
 

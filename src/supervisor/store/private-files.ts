@@ -2,12 +2,22 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { errnoOf } from "../../errors.js";
 
+/** How file systems say that they have none. On Windows, libuv turns FAT's answer into EISDIR. */
+const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EISDIR"];
+
 /** Creates a file that only its owner can read, whole or not at all. Returns false if it exists. */
 export function createPrivateFile(file: string, content: string): boolean {
   const draft = `${file}.${randomBytes(6).toString("hex")}.tmp`;
+  const create = (name: string) => fs.writeFileSync(name, content, { mode: 0o600, flag: "wx", flush: true });
   try {
-    fs.writeFileSync(draft, content, { mode: 0o600, flag: "wx", flush: true });
-    fs.linkSync(draft, file);
+    create(draft);
+    try {
+      fs.linkSync(draft, file);
+    } catch (error) {
+      if (!NO_HARD_LINKS.includes(errnoOf(error) ?? "")) throw error;
+      // Still only one can create it, but a crash could leave it empty.
+      create(file);
+    }
     return true;
   } catch (error) {
     if (errnoOf(error) === "EEXIST") return false;

@@ -10,11 +10,23 @@ const MAX_SOCKET_PATH = 103;
 /** Calls `use` with a path to `file` that is short enough to bind or connect to. */
 export async function withSocketPath<T>(file: string, use: (socketPath: string) => Promise<T>): Promise<T> {
   if (Buffer.byteLength(file) <= MAX_SOCKET_PATH) return use(file);
+  if (process.platform !== "linux") return withLink(file, use);
   const directory = fs.openSync(path.dirname(file), "r");
   try {
     return await use(`/proc/self/fd/${directory}/${path.basename(file)}`);
   } finally {
     fs.closeSync(directory);
+  }
+}
+
+/** For systems without /proc. The temporary directory of macOS has a long path itself, so this uses /tmp. */
+async function withLink<T>(file: string, use: (socketPath: string) => Promise<T>): Promise<T> {
+  const place = fs.mkdtempSync("/tmp/shellkeep-");
+  try {
+    fs.symlinkSync(path.dirname(file), `${place}/link`);
+    return await use(`${place}/link/${path.basename(file)}`);
+  } finally {
+    fs.rmSync(place, { recursive: true });
   }
 }
 

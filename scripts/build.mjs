@@ -1,0 +1,39 @@
+// Installs, generates and builds, skipping whatever is up to date.
+import fs from "node:fs";
+import { install, isInstalled } from "./install.mjs";
+import { buildKeepers } from "./keeper.mjs";
+import { buf, root, run, step } from "./steps.mjs";
+
+function generate() {
+  buf("generate");
+  fs.mkdirSync("dist/descriptors", { recursive: true });
+  const describe = ["build", "--as-file-descriptor-set", "--output"];
+  buf(...describe, "dist/descriptors/shell.binpb");
+  buf(...describe, "dist/descriptors/health.binpb", "node_modules/grpc-health-check/proto");
+}
+
+function compile() {
+  for (const stale of ["dist/src", "dist/clients"]) fs.rmSync(stale, { recursive: true, force: true });
+  run(process.execPath, ["node_modules/typescript/bin/tsc"]);
+  fs.chmodSync("dist/src/cli/main.js", 0o755);
+}
+
+/**
+ * Exits if it fails.
+ * @param {import("./keeper.mjs").Mode} mode
+ */
+export function setUp(mode) {
+  process.chdir(root);
+  try {
+    const lock = "package-lock.json";
+    step("installing", { inputs: [lock], outputs: [], isDone: isInstalled }, install);
+    const contract = ["proto", "buf.yaml", "buf.gen.yaml", lock];
+    step("generating", { inputs: contract, outputs: ["src/generated", "dist/descriptors"] }, generate);
+    const source = ["src", "clients/typescript/src", "tsconfig.json", lock];
+    step("compiling", { inputs: source, outputs: ["dist/src/cli/main.js"] }, compile);
+    buildKeepers(mode);
+  } catch (error) {
+    console.error(`shellkeep: ${error instanceof Error ? error.message : error}`);
+    process.exit(1);
+  }
+}
