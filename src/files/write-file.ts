@@ -6,7 +6,7 @@ import { attributesOf, modeOf } from "./disk/attributes.js";
 import { Draft, syncDirectory } from "./disk/draft.js";
 import { explained, notFound, notRegular, tolerate } from "./disk/failure.js";
 import { destinationOf, statIfPresent } from "./disk/locate.js";
-import { requireWritable } from "./disk/replace.js";
+import { notReplaceable, requireWritable } from "./disk/replace.js";
 import { Source } from "./disk/source.js";
 import { requireSha256 } from "./disk/unchanged.js";
 import { turnAt } from "./queue.js";
@@ -57,8 +57,11 @@ async function write(order: WriteOrder, content: AsyncIterable<Buffer>, signal: 
   }
   if (atFirst) await requireWritable(realPath).catch(tolerate("ENOENT"));
 
+  const explainRename = (error: unknown): never => {
+    throw (atFirst && notReplaceable(error, filePath, "EditFile with allow_in_place can overwrite it")) ?? error;
+  };
   const wantedMode = order.mode ?? (atFirst && modeOf(atFirst));
-  await using draft = await Draft.create(home, wantedMode === undefined ? 0o666 : undefined);
+  await using draft = await Draft.create(home, wantedMode === undefined ? 0o666 : undefined).catch(explainRename);
   const tally = new Tally();
   for await (const chunk of tally.through(content)) await draft.append(chunk, signal);
   // The slow part of a large file's commit, done before anyone waits for it.
@@ -73,7 +76,7 @@ async function write(order: WriteOrder, content: AsyncIterable<Buffer>, signal: 
     await draft.takeAttributes({ ...attributes, mode: order.mode ?? attributes.mode });
   } else if (wantedMode !== undefined) await draft.setMode(wantedMode);
   const summary = tally.summary(await draft.mode());
-  await withParents(realPath, home, () => draft.publish(realPath, basis, signal));
+  await withParents(realPath, home, () => draft.publish(realPath, basis, signal).catch(explainRename));
   return summary;
 }
 

@@ -1,7 +1,7 @@
 import { type BigIntStats, constants } from "node:fs";
 import fs, { type FileHandle } from "node:fs/promises";
 import path from "node:path";
-import { errnoOf } from "../../errors.js";
+import { errnoOf, type ShellkeepError } from "../../errors.js";
 import { type Attributes, attributesOf, giveAttributes } from "./attributes.js";
 import { Draft } from "./draft.js";
 import { ioFailed, tolerate } from "./failure.js";
@@ -13,7 +13,14 @@ import { requireUnchanged } from "./unchanged.js";
  */
 const NOT_REPLACEABLE = ["EACCES", "EPERM", "EROFS", "ENOENT", "EBUSY", "EXDEV"];
 
-export interface Replacement {
+/** Explains such a failure, and returns undefined for any other. */
+export function notReplaceable(error: unknown, filePath: string, remedy: string): ShellkeepError | undefined {
+  const errno = errnoOf(error) ?? "";
+  const advice = `. Its directory, or a mount on it, keeps it from being replaced by a rename. ${remedy}`;
+  return NOT_REPLACEABLE.includes(errno) ? ioFailed("write", filePath, errno, advice) : undefined;
+}
+
+interface Replacement {
   /** As the caller wrote it. */
   filePath: string;
   realPath: string;
@@ -67,11 +74,10 @@ export async function replaceContent(replacement: Replacement, signal: AbortSign
   try {
     return await byRename(replacement, attributes, signal);
   } catch (error) {
-    const errno = errnoOf(error);
-    if (errno === undefined || !NOT_REPLACEABLE.includes(errno)) throw error;
+    const refusal = notReplaceable(error, filePath, "Set allow_in_place to overwrite it, which is not atomic");
+    if (!refusal) throw error;
     await requireUnchanged(realPath, basis);
     if (replacement.allowInPlace) return inPlace(replacement, attributes, signal);
-    const advice = ". It cannot be replaced by a rename. Set allow_in_place to overwrite it, which is not atomic";
-    throw ioFailed("write", filePath, errno, advice);
+    throw refusal;
   }
 }

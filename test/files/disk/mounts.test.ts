@@ -34,6 +34,7 @@ test("a mount point is written only in place, and survives a full disk", async (
   mount("--bind", source, filePath);
   const allowed = { allowInPlace: true };
   expect((await refusal(calls.edit(filePath, "1", "2"))).message).toMatch(/^Failed to write file: .*allow_in_place/);
+  expect((await refusal(calls.write(filePath, "b"))).message).toContain("a mount on it");
   expect(await refusal(calls.edit(filePath, "a", "x".repeat(MiB), allowed))).toMatchObject(full);
   expect((await calls.edit(filePath, "1", "234", allowed)).notes).toEqual([expect.stringContaining("in place")]);
   expect([textOf(source), fs.readdirSync(dir)]).toEqual(["a=234", ["file.txt", "small"]]);

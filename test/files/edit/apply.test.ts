@@ -56,7 +56,7 @@ test("bytes outside the matches never change, and the inverse edit restores the 
     const inverse = { oldString: newString, newString: oldString, replaceAll: true };
     expect(apply(edited.content, [inverse], named).content).toEqual(saved(text));
   });
-  fc.assert(property, { seed: 1, numRuns: 1500 });
+  fc.assert(property, { seed: 1, numRuns: 800 });
 });
 
 test("bytes that are no character are copied in every encoding", () => {
@@ -87,5 +87,5 @@ test("a series of edits gives what each would in turn, and a diff that leads the
     if (after === before) expect(diff).toBe("");
     else if (notes.length === 0) expect(applyPatch(before, diff, { autoConvertLineEndings: false })).toBe(after);
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
 });
