@@ -74,8 +74,7 @@ export class Connection {
     }
   }
 
-  private unreachable(details: string): ShellkeepError {
-    const cause = details.replace(/^No connection established\. Last error: (Error: )?|\.?\s*Resolution note: *$/g, "");
+  private unreachable(cause: string): ShellkeepError {
     return new ShellkeepError(Status.UNAVAILABLE, `Cannot reach a server at ${this.settings.address}: ${cause}`);
   }
 

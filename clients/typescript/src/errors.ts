@@ -46,7 +46,9 @@ export function fromClientError(error: ClientError): ShellkeepError {
     .filter((detail) => detail.$type === ErrorInfo.$type)
     .find(({ domain }) => domain === "shellkeep");
   const reason = info && errorReasonFromJSON(`ERROR_REASON_${info.reason}`);
-  return new ShellkeepError(error.code, error.details, reason, info?.metadata);
+  // grpc-js wraps the cause of a failed connection in words that add nothing.
+  const cause = /^No connection established\. Last error: (?:Error: )?(.*?)\.?\s*(?:Resolution note: *)?$/s;
+  return new ShellkeepError(error.code, cause.exec(error.details)?.[1] ?? error.details, reason, info?.metadata);
 }
 
 /** How grpc-js words a stream that a dying server or a proxy cut off, under codes that have other causes too. */

@@ -29,7 +29,6 @@ export class Outages {
   /** Returns when the call that failed with `error` should be repeated, and throws if it should not. */
   async waitOut(error: unknown): Promise<void> {
     const { wasReached, settings } = this.connection;
-    this.signal?.throwIfAborted();
     if (!isOutage(error) || !wasReached || settings.retryFor === 0) throw error;
     if (performance.now() - (this.current?.answeredAt ?? Number.POSITIVE_INFINITY) >= STEADY_MS) this.reset();
     this.current ??= { deadline: performance.now() + settings.retryFor, pauseMs: FIRST_PAUSE_MS };

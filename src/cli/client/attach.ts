@@ -18,7 +18,7 @@ export async function attach(connection: Connection, shellId: string, flags: { i
     stderrOffset: Math.max(0, shell.totalErrorBytes - REPLAY_BYTES),
   };
   if (position.stdoutOffset || position.stderrOffset) await warn(`For earlier output: shellkeep logs ${shellId}`);
-  const hasTerminal = !shell.ended && terminalSize().columns > 0 && (await fitTerminal(connection, shellId));
+  const hasTerminal = !shell.ended && terminalSize().columns > 0 ? await fitTerminal(connection, shellId) : undefined;
   const printer = new OutputPrinter();
   try {
     const ended = await joinShell(connection, {

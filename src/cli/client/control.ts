@@ -1,9 +1,10 @@
 import type { Connection } from "../../../clients/typescript/src/connection.js";
+import type { ShellInfo } from "../../../clients/typescript/src/index.js";
 import { retrying } from "../../../clients/typescript/src/outage.js";
 import { Exit } from "./failure.js";
 import { formatDuration } from "./format.js";
 import { printable, printJson, printLines, warn } from "./print.js";
-import { getShell, POLL_MS, reportEnd } from "./shell.js";
+import { getShell, once, POLL_MS, reportEnd } from "./shell.js";
 
 interface ControlFlags {
   timeout?: number;
@@ -13,13 +14,22 @@ interface ControlFlags {
 
 /** The contract's bound. Checked here because a long enough duration would not even encode. */
 const MAX_GRACE_MS = 600_000;
+/** Node fires a longer timer at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export async function wait(connection: Connection, shellId: string, flags: ControlFlags): Promise<number> {
   const { timeout = Number.POSITIVE_INFINITY } = flags;
   const deadline = performance.now() + timeout;
   const waitMs = () => Math.min(POLL_MS, Math.max(0, Math.ceil(deadline - performance.now())));
-  let shell = await getShell(connection, shellId, waitMs);
-  while (!shell.ended && waitMs() > 0) shell = await getShell(connection, shellId, waitMs);
+  const expiry = timeout <= MAX_TIMER_MS ? AbortSignal.timeout(timeout) : undefined;
+  let shell: ShellInfo;
+  try {
+    do shell = await getShell(connection, shellId, waitMs, expiry);
+    while (!shell.ended && waitMs() > 0);
+  } catch (error) {
+    if (error !== expiry?.reason) throw error;
+    throw new Error(`The server was away when the ${formatDuration(timeout)} ran out`);
+  }
   if (flags.json) await printJson(shell);
   if (shell.ended) return reportEnd(shell);
   await warn(`Shell ${shellId} has not ended after ${formatDuration(timeout)}`);
@@ -27,7 +37,9 @@ export async function wait(connection: Connection, shellId: string, flags: Contr
 }
 
 export async function signal(connection: Connection, shellId: string, name: string, flags: ControlFlags) {
-  const { info } = await connection.stub.sendSignal({ shellId, signal: name });
+  const { info } = await once(connection, "The signal may or may not have been sent", () =>
+    connection.stub.sendSignal({ shellId, signal: name.replace(/^-/, "") }),
+  );
   if (flags.json) await printJson(info);
   return 0;
 }

@@ -33,6 +33,7 @@ export async function download(connection: Connection, copy: Copy): Promise<File
     return receive((data) => file.writeFile(data)).finally(() => file.close());
   }
   if (existing) fs.accessSync(target, fs.constants.W_OK);
+  else if (fs.lstatSync(target, { throwIfNoEntry: false })) throw new Error(`${target} is a symlink to nothing`);
   if (parents) fs.mkdirSync(path.dirname(target), { recursive: true });
   if (!statOf(path.dirname(target))) throw new Error(`No directory ${path.dirname(target)}: --parents creates it`);
   return interruptibly((signal) => replace(existing ? fs.realpathSync(target) : target, existing, receive, signal));

@@ -1,7 +1,7 @@
 import type { Connection } from "../../../clients/typescript/src/connection.js";
-import { isOutage } from "../../../clients/typescript/src/errors.js";
 import type { EditFileRequest } from "../../../clients/typescript/src/index.js";
 import { printableLines, printJson, warn, write } from "./print.js";
+import { once } from "./shell.js";
 
 type RequestFlags = Pick<
   EditFileRequest,
@@ -17,10 +17,9 @@ export async function edit(
 ): Promise<number> {
   // `cp` marks a path on the server with a colon, which people will type here too.
   const request = { ...flags, filePath: path.replace(/^:/, ""), oldString, newString, replaceAll: flags.all };
-  await connection.bind();
-  const reply = await connection.stub.editFile(request).catch((error) => {
-    throw isOutage(error) ? new Error(`The edit may or may not have been made: ${error.message}`) : error;
-  });
+  const reply = await once(connection, "The edit may or may not have been made", () =>
+    connection.stub.editFile(request),
+  );
   if (flags.json) await printJson(reply);
   else {
     await write(process.stdout, process.stdout.isTTY ? printableLines(reply.diff) : reply.diff);

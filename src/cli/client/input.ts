@@ -4,7 +4,7 @@ import { isOutage } from "../../../clients/typescript/src/errors.js";
 import { ErrorReason } from "../../../clients/typescript/src/index.js";
 import { retrying } from "../../../clients/typescript/src/outage.js";
 import { messageOf } from "../../errors.js";
-import { getShell, hasReason } from "./shell.js";
+import { getShell, hasReason, once } from "./shell.js";
 
 /** Input that could not be read, or whose delivery is unknown. */
 export class InputFailure extends Error {}
@@ -24,23 +24,22 @@ export function kindOfInput(): "keyboard" | "piped" | "none" {
  */
 export async function sendInput(
   connection: Connection,
-  { shellId, hasTerminal }: { shellId: string; hasTerminal: boolean },
+  { shellId, hasTerminal }: { shellId: string; hasTerminal?: boolean },
   input: AsyncIterable<Uint8Array>,
   signal: AbortSignal,
 ): Promise<boolean> {
   const sendOnce = async (content: { data: Uint8Array } | { close: true }) => {
     // A write that fails may have arrived, so an outage that is already known is waited out first.
     if (!connection.isConnected) await getShell(connection, shellId);
-    await connection.stub.writeInput({ shellId, ...content }, { signal }).catch((error) => {
-      throw isOutage(error) ? new Error(`Input may or may not have been delivered: ${error.message}`) : error;
-    });
+    const write = () => connection.stub.writeInput({ shellId, ...content }, { signal });
+    await once(connection, "Input may or may not have been delivered", write);
   };
   let isAllSent = false;
   try {
     for await (const data of input) await sendOnce({ data });
     isAllSent = true;
     // Closing a pipe twice does no harm, but on a terminal it is a second Ctrl-D.
-    if (hasTerminal) await sendOnce({ close: true });
+    if (hasTerminal !== false) await sendOnce({ close: true });
     else await retrying(connection, () => connection.stub.writeInput({ shellId, close: true }, { signal }), signal);
   } catch (error) {
     const { INPUT_CLOSED, NO_PROCESS_LEFT, SHELL_NOT_FOUND } = ErrorReason;

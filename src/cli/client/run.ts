@@ -1,5 +1,5 @@
 import type { Connection } from "../../../clients/typescript/src/connection.js";
-import { ErrorReason, type RunOptions, ShellKind } from "../../../clients/typescript/src/index.js";
+import { ErrorReason, type RunOptions, ShellKind, ShellStatus } from "../../../clients/typescript/src/index.js";
 import { retrying } from "../../../clients/typescript/src/outage.js";
 import { remove, run as start } from "../../../clients/typescript/src/run.js";
 import { messageOf } from "../../errors.js";
@@ -37,11 +37,12 @@ interface RunFlags {
 const MAX_UINT32 = 2 ** 32 - 1;
 
 export async function run(connection: Connection, words: string[], flags: RunFlags): Promise<number> {
-  const input = flags.detach || !flags.input ? "none" : kindOfInput();
-  const hasInput = input === "piped" || (input === "keyboard" && Boolean(flags.tty || flags.interactive));
+  const input = flags.input && !flags.detach ? kindOfInput() : undefined;
+  // Even /dev/null is passed on to a terminal, which has no end-of-file until one is typed.
+  const hasInput = input === "piped" || Boolean(input && (flags.tty || flags.interactive));
   const options = requestFor(flags, hasInput);
   // The call that started a named shell has sent its input, or some of it.
-  const isJoining = hasInput && input === "piped" && flags.id !== undefined && (await exists(connection, flags.id));
+  const isJoining = hasInput && input !== "keyboard" && flags.id !== undefined && (await exists(connection, flags.id));
   const { shellId, info } = await interruptibly((signal) => start(connection, script(words), { ...options, signal }));
   if (flags.detach) {
     await (flags.json ? printJson(info) : printLines([shellId]));
@@ -59,7 +60,8 @@ export async function run(connection: Connection, words: string[], flags: RunFla
       return Exit.OWN_FAILURE;
     }
     if (ended.hasLiveProcesses && process.stderr.isTTY) await warn(`Processes are left running in shell ${shellId}`);
-    if (!ended.hasLiveProcesses && flags.id === undefined) await remove(connection, shellId);
+    const isSpent = !ended.hasLiveProcesses && ended.status !== ShellStatus.LOST;
+    if (isSpent && flags.id === undefined) await remove(connection, shellId);
     return code;
   } catch (error) {
     if (error instanceof Interrupted && error.signal !== DETACH) {

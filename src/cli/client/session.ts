@@ -1,4 +1,4 @@
-import { PassThrough, type Readable } from "node:stream";
+import { PassThrough, pipeline, type Readable } from "node:stream";
 import { unlessAborted } from "../../../clients/typescript/src/abort.js";
 import type { Connection } from "../../../clients/typescript/src/connection.js";
 import { follow } from "../../../clients/typescript/src/follow.js";
@@ -12,7 +12,8 @@ import { enterRawMode, terminalSize } from "./terminal.js";
 
 export interface Session {
   shellId: string;
-  hasTerminal: boolean;
+  /** Unset where that is not known. */
+  hasTerminal?: boolean;
   sendsInput: boolean;
   printer: OutputPrinter;
   position?: OutputPosition;
@@ -20,6 +21,8 @@ export interface Session {
   onInputClosed?: () => void;
 }
 
+/** A call for each 64 KiB that a pipe holds would bound the speed, and a message must stay under 4 MiB. */
+const READ_AHEAD_BYTES = 1024 * 1024;
 /** Ctrl-\, which outside raw mode is SIGQUIT: one key detaches in both. */
 const DETACH_KEY = 0x1c;
 export const DETACH: NodeJS.Signals = "SIGQUIT";
@@ -50,7 +53,7 @@ export async function joinShell(connection: Connection, session: Session): Promi
     if (session.sendsInput) {
       const isRaw = hasTerminal && process.stdin.isTTY;
       if (isRaw) releases.push(enterRawMode());
-      const input = isRaw ? keys(() => leave(new Interrupted(DETACH))) : process.stdin;
+      const input = isRaw ? keys(() => leave(new Interrupted(DETACH))) : readAhead();
       sendInput(connection, session, input, signal).then((isAllSent) => isAllSent || session.onInputClosed?.(), leave);
     }
     for await (const event of follow(connection, shellId, { position, raw: true, allowGaps: true, signal })) {
@@ -64,10 +67,20 @@ export async function joinShell(connection: Connection, session: Session): Promi
   }
 }
 
+/** What arrives during one write goes out together in the next. A failed read surfaces where the result is read. */
+function readAhead(): Readable {
+  return pipeline(process.stdin, new PassThrough({ readableHighWaterMark: READ_AHEAD_BYTES }), () => {});
+}
+
 /** The keyboard is read ahead of the shell, so that the detach key works while input waits for a server. */
 function keys(onDetach: () => void): Readable {
   const typed = new PassThrough();
-  process.stdin.on("data", (data: Buffer) => (data.includes(DETACH_KEY) ? onDetach() : typed.write(data)));
+  process.stdin.on("data", (data: Buffer) => {
+    if (!data.includes(DETACH_KEY)) return typed.write(data);
+    // The cursor stands after the far side's prompt.
+    process.stderr.write("\r\n");
+    return onDetach();
+  });
   // A terminal in raw mode ends only by hanging up, which is SIGHUP's to handle.
   process.stdin.on("error", () => {});
   return typed;

@@ -1,4 +1,5 @@
 import type { Connection } from "../../../clients/typescript/src/connection.js";
+import { isOutage } from "../../../clients/typescript/src/errors.js";
 import {
   type ErrorReason,
   type ShellInfo,
@@ -16,9 +17,23 @@ export function hasReason(error: unknown, ...reasons: ErrorReason[]): boolean {
   return error instanceof ShellkeepError && reasons.includes(error.reason);
 }
 
+/** Makes a call that is not safe to repeat, and says so if a broken connection hides its outcome. */
+export async function once<T>(connection: Connection, doubt: string, call: () => Promise<T>): Promise<T> {
+  await connection.bind();
+  return call().catch((error) => {
+    throw isOutage(error) ? new Error(`${doubt}, as the connection broke: ${error.message}`) : error;
+  });
+}
+
 /** Describes a shell. `waitMs` is asked anew for each attempt, so that an outage does not lengthen a wait. */
-export async function getShell(connection: Connection, shellId: string, waitMs = () => 0): Promise<ShellInfo> {
-  const { info } = await retrying(connection, () => connection.stub.getShell({ shellId, waitMs: waitMs() }));
+export async function getShell(
+  connection: Connection,
+  shellId: string,
+  waitMs = () => 0,
+  stopRetrying?: AbortSignal,
+): Promise<ShellInfo> {
+  const call = () => connection.stub.getShell({ shellId, waitMs: waitMs() });
+  const { info } = await retrying(connection, call, stopRetrying);
   if (!info) throw new Error(`The server did not describe shell ${shellId}`);
   return info;
 }
@@ -26,7 +41,7 @@ export async function getShell(connection: Connection, shellId: string, waitMs =
 /** The exit code that stands for how a shell ended. Says why, where that was not the command's own doing. */
 export async function reportEnd({ shellId, status, exitCode, timedOut, message }: ShellInfo): Promise<number> {
   if (status === ShellStatus.LOST || exitCode === undefined) {
-    await warn(`How shell ${shellId} ended is not known${message && `: ${message}`}`);
+    await warn(`Shell ${shellId} was lost${message && `: ${message}`}`);
     return Exit.OWN_FAILURE;
   }
   if (exitCode >= 0) return exitCode;

@@ -15,7 +15,7 @@ export async function upload(connection: Connection, copy: Copy): Promise<FileSu
   if (stats?.isDirectory()) throw new Error(`${source} is a directory, and cp copies one file`);
   progress.total = stats?.size;
 
-  const isDirectory = /[/\\]$/.test(destination) || (await find(connection, destination)) === "other";
+  const isDirectory = /[/\\]$/.test(destination) || (await find(connection, `${destination}/.`)) === "other";
   const filePath = file && isDirectory ? `${destination.replace(/[/\\]$/, "")}/${path.basename(source)}` : destination;
   const mode = stats?.isFile() && (await find(connection, filePath)) === "nothing" ? modeOfCopy(stats.mode) : undefined;
 
@@ -27,7 +27,11 @@ export async function upload(connection: Connection, copy: Copy): Promise<FileSu
     }
     yield { finish: true };
   }
-  return (await connection.stub.writeFile(messages())).summary;
+  const { summary } = await connection.stub.writeFile(messages()).catch((error) => {
+    if (!hasReason(error, ErrorReason.FILE_NOT_FOUND) || parents) throw error;
+    throw new Error(`No directory for ${filePath} on the server: --parents creates it`);
+  });
+  return summary;
 }
 
 /** What is at a path on the server. The contract has no stat, so this opens it for reading. */

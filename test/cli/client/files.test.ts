@@ -31,6 +31,12 @@ describe("cp", () => {
     },
   );
 
+  test("replaces neither a symlink to nothing nor a pipe on the server", async ({ server, dir }) => {
+    const commands = "echo a > a; ln -s none link; mkfifo pipe; shellkeep cp :$PWD/a link; shellkeep cp a :$PWD/pipe";
+    expect((await script(server, dir, commands)).stderr).toMatch(/symlink to nothing\n.*Not a regular file/);
+    expect(fs.readlinkSync(`${dir}/link`)).toBe("none");
+  });
+
   test("reads standard input, and writes to a pipe without replacing it", async ({ server, dir }) => {
     const commands = "mkfifo pipe; echo hi | shellkeep cp - :$PWD/a; cat pipe & shellkeep cp :$PWD/a pipe; wait";
     expect(await script(server, dir, commands)).toEqual({ code: 0, stdout: "hi\n", stderr: "" });
@@ -45,6 +51,9 @@ describe("cp", () => {
     [":$PWD/none b", /File not found/],
     [":relative b", /must be absolute/],
     [":$PWD/a none/b", /--parents/],
+    [".bin/shellkeep :$PWD/none/b", /--parents/],
+    [":$PWD/a ''", /cannot be empty/],
+    ["- : < /dev/null", /cannot be empty/],
   ] as const)("%s is refused, and creates nothing", async ([paths, message], { server, dir }) => {
     const { code, stderr } = await script(server, dir, `shellkeep cp ${paths}`);
     expect([code, stderr]).toEqual([1, expect.stringMatching(message)]);

@@ -42,6 +42,13 @@ test("a process left behind keeps running, in a shell that is kept", async ({ se
   expect(sleep.pids()).toHaveLength(1);
 });
 
+test("a shell whose end is not known exits 125, and is kept", async ({ server, needs }) => {
+  needs("survivesRestart");
+  const { code, stderr } = await shellkeep(server, "run", "-l", "test=lost", "kill -9 $PPID; sleep 30");
+  expect([code, stderr]).toEqual([125, expect.stringMatching(/was lost/)]);
+  expect((await server.client.listShells({ labels: { test: "lost" } })).shells).toHaveLength(1);
+});
+
 test("a gap is reported, and exits 125", async ({ server, dir }) => {
   const command = "yes | head -c 60000000; touch written";
   const reader = "until [ -e written ]; do sleep 0.02; done; cat > /dev/null";

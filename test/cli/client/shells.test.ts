@@ -1,6 +1,7 @@
 import fs from "node:fs";
+import { ServerError, Status } from "nice-grpc";
 import { describe, expect } from "vitest";
-import { gate, sameAs } from "../../sdk/fixtures.js";
+import { gate, proxyTo, sameAs } from "../../sdk/fixtures.js";
 import { sleeper } from "../../support/processes.js";
 import { test } from "../../support/test.js";
 import { until } from "../../support/wait.js";
@@ -9,7 +10,7 @@ import { shellkeep, start } from "./fixtures.js";
 describe("connecting", () => {
   test("with no server says how to start one", async ({ dir }) => {
     const nowhere = { address: `unix://${dir}/none`, token: "t" };
-    const stderr = expect.stringMatching(/Cannot reach a server at unix:.*shellkeep serve/s);
+    const stderr = expect.stringMatching(/Cannot reach a server at unix:\S+ connect ENOENT \S+\n.*shellkeep serve/);
     expect(await shellkeep(nowhere, "ls")).toMatchObject({ code: 1, stderr });
     expect(await shellkeep(nowhere, "run", "true")).toMatchObject({ code: 125, stderr });
   });
@@ -97,7 +98,7 @@ describe("wait, signal, kill and rm", () => {
     const sleep = sleeper();
     const { shellId } = await client.runCommand({ command: sleep.command, runInBackground: true });
     expect((await shellkeep(server, "wait", "--timeout", "100ms", shellId)).code).toBe(124);
-    expect((await shellkeep(server, "signal", shellId, "hup")).code).toBe(0);
+    expect((await shellkeep(server, "signal", shellId, "-1")).code).toBe(0);
     expect((await shellkeep(server, "wait", shellId)).code).toBe(129);
     expect((await shellkeep(server, "signal", shellId, "hup")).code).toBe(1);
     expect((await shellkeep(server, "wait", "none")).code).toBe(125);
@@ -115,6 +116,14 @@ describe("wait, signal, kill and rm", () => {
     middle.open();
     await newServer(sameAs(server));
     expect(await cli.done).toEqual({ code: 0, stdout: "a1\na2\n", stderr: "" });
+  });
+
+  test("wait keeps to its timeout while the server is away", async ({ server }) => {
+    const proxy = await proxyTo(server, {
+      getShell: () => Promise.reject(new ServerError(Status.UNAVAILABLE, "away")),
+    });
+    const { code, stderr } = await shellkeep(proxy, "wait", "--timeout", "200ms", "--retry-for", "1h", "any");
+    expect([code, stderr]).toEqual([125, "shellkeep: The server was away when the 200ms ran out\n"]);
   });
 
   test("kill keeps the shell, and rm removes all that it can", async ({ server, client }) => {

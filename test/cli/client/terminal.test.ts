@@ -3,7 +3,7 @@ import { proxyTo } from "../../sdk/fixtures.js";
 import { sleeper } from "../../support/processes.js";
 import { test } from "../../support/test.js";
 import { until } from "../../support/wait.js";
-import { onTerminal } from "./fixtures.js";
+import { onTerminal, script } from "./fixtures.js";
 
 const CTRL_C = "\x03";
 const DETACH = "\x1c";
@@ -23,6 +23,10 @@ describe("on a terminal", () => {
     await terminal.type(CTRL_C);
     await terminal.shows("exit 6");
     expect(await terminal.exitCode()).toBe(0);
+  });
+
+  test("run -t passes on the end of empty input", async ({ server, dir }) => {
+    expect((await script(server, dir, "shellkeep run -t --timeout 20s cat < /dev/null")).code).toBe(0);
   });
 
   test("run reads typed input only with -i", async ({ server, dir }) => {
