@@ -138,8 +138,10 @@ test("the kernel holds the limits in a delegated cgroup", async ({ newServer, ne
     memoryLimit: Enforcement.KERNEL,
   });
 
-  const hog = await client.runCommand({ command: `${HOG}; exit 0`, limits: { maxMemoryBytes: 100 * MiB } });
-  expect(hog.info).toMatchObject({ status: ShellStatus.KILLED, exitCode: -9, stopReason: StopReason.MEMORY_LIMIT });
+  for (const afterwards of ["exit 0", "sleep 60"]) {
+    const hog = await client.runCommand({ command: `${HOG}; ${afterwards}`, limits: { maxMemoryBytes: 100 * MiB } });
+    expect(hog.info).toMatchObject({ status: ShellStatus.KILLED, exitCode: -9, stopReason: StopReason.MEMORY_LIMIT });
+  }
 
   const leaf = sleeper();
   const bombId = await start(client, bomb(leaf.command), { limits: { maxProcesses: 30 } });

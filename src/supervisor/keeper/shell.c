@@ -74,7 +74,7 @@ static void note_exit(struct shell *shell, int status) {
   shell->exited_at = now_ms();
   shell->timeout_at = NEVER;
   // The kernel's kill at a memory limit comes before any sample can see it.
-  bool is_out_of_memory = sampler_check_cgroup(&shell->sampler) == TOO_MUCH_MEMORY;
+  bool is_out_of_memory = shell->stop.is_out_of_memory || sampler_check_cgroup(&shell->sampler) == TOO_MUCH_MEMORY;
   shell->command.was_stopped = shell->stop.reason[0] || is_out_of_memory;
   if (shell->command.was_stopped)
     shell->command.exit_code = shell->stop.is_forced || is_out_of_memory ? -SIGKILL : -SIGTERM;
@@ -131,6 +131,7 @@ void shell_stop(struct shell *shell, const char *reason, int64_t grace_ms) {
   if (!shell_is_alive(shell)) return;
   if (!shell->stop.reason[0]) {
     snprintf(shell->stop.reason, sizeof shell->stop.reason, "%s", reason);
+    shell->stop.is_out_of_memory = sampler_check_cgroup(&shell->sampler) == TOO_MUCH_MEMORY;
     sampler_allow_cleanup(&shell->sampler);
     struct tree tree = {0};
     if (grace_ms) tree_scan(&tree);

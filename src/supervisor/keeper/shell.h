@@ -46,7 +46,8 @@ struct shell {
   struct {
     // Empty until the shell is being stopped.
     char reason[32];
-    bool is_forced;
+    // Whether SIGKILL has been sent: by the keeper, and by the kernel at the memory limit.
+    bool is_forced, is_out_of_memory;
     int64_t kill_at, forced_at;
     pid_t survivors[MAX_SURVIVORS];
     int survivor_count;
