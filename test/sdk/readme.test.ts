@@ -3,8 +3,9 @@ import { expect } from "vitest";
 import { launch } from "../cli/client/fixtures.js";
 import { test } from "../support/test.js";
 
-const readme = fs.readFileSync(new URL("../../clients/typescript/README.md", import.meta.url), "utf8");
-const examples = [...readme.matchAll(/^```js\n(.*?)^```/gms)].map(([, code = ""]) => code);
+const pages = ["clients/typescript/README.md", "docs/recipes.md"];
+const text = pages.map((page) => fs.readFileSync(new URL(`../../${page}`, import.meta.url), "utf8")).join("");
+const examples = [...text.matchAll(/^```js\n(.*?)^```/gms)].map(([, code = ""]) => code);
 const sdk = new URL("../../dist/clients/typescript/src/index.js", import.meta.url);
 
 test.for(examples.map((_, index) => index))("example %i prints what its comments say", async (index, { server }) => {

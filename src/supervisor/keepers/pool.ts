@@ -10,10 +10,14 @@ const RESTING_SIZE = 4;
 const SHRINK_INTERVAL_MS = 5000;
 /** A burst of commands reuses idle keepers, up to this many. */
 const MAX_SIZE = 64;
+/** Each start blocks the event loop. Between them, calls are served and keepers come back for those who wait. */
+const MAX_STARTING = 2;
 
 /** Idle keepers. Starting one costs more than a short command takes. */
 export class Pool {
-  readonly #idle: Connection[] = [];
+  #idle: Connection[] = [];
+  readonly #waiting: { resolve(keeper: Connection): void; reject(error: unknown): void }[] = [];
+  #starting = 0;
   /** The fewest that were idle since the last shrink: so many were not needed. */
   #fewestIdle = 0;
   readonly #shrinker = setInterval(() => this.#shrink(), SHRINK_INTERVAL_MS).unref();
@@ -26,19 +30,41 @@ export class Pool {
   take(): Connection | Promise<Connection> {
     const keeper = this.#idle.pop();
     this.#fewestIdle = Math.min(this.#fewestIdle, this.#idle.length);
-    return keeper ?? this.#spawn();
+    if (keeper) return keeper;
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ resolve, reject });
+      this.#grow();
+    });
   }
 
   put(keeper: Connection): void {
     keeper.onReport = () => {};
-    keeper.onClose = () => this.#idle.splice(this.#idle.indexOf(keeper), 1);
-    if (this.#idle.length < MAX_SIZE) this.#idle.push(keeper);
+    keeper.onClose = () => {
+      this.#idle = this.#idle.filter((other) => other !== keeper);
+    };
+    const waiter = this.#waiting.shift();
+    if (waiter) waiter.resolve(keeper);
+    else if (this.#idle.length < MAX_SIZE) this.#idle.push(keeper);
     else keeper.close();
   }
 
   close(): void {
     clearInterval(this.#shrinker);
     for (const keeper of this.#idle.splice(0)) keeper.close();
+  }
+
+  #grow(): void {
+    if (this.#starting >= Math.min(MAX_STARTING, this.#waiting.length)) return;
+    this.#starting++;
+    this.#spawn()
+      .then(
+        (keeper) => this.put(keeper),
+        (error) => this.#waiting.shift()?.reject(error),
+      )
+      .finally(() => {
+        this.#starting--;
+        this.#grow();
+      });
   }
 
   #shrink(): void {
