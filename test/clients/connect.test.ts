@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import fs from "node:fs";
 import net from "node:net";
+import os from "node:os";
 import { describe, expect, onTestFinished } from "vitest";
 import { test } from "../support/test.js";
 import { connected, failure, startDriver } from "./driver.js";
@@ -89,6 +90,14 @@ describe.each(languages)("%s", (language) => {
     }
     await newServer({ listen: address, args: ["--node", "a", "--token-file", `${server.stateDir}/token`] });
     await expect.poll(() => driver.run("echo hi"), { timeout: 20_000 }).toMatchObject({ stdout: "hi\n" });
+  });
+
+  test.for(["[::1]:0", "unix://DIR/a%41#é"])("reaches a server at %s", async (listen, { newServer, dir, skip }) => {
+    const hasIpv6 = Object.values(os.networkInterfaces()).some((list) => list?.some((ip) => ip.address === "::1"));
+    skip(listen.startsWith("[") && !hasIpv6);
+    const server = await newServer({ listen: listen.replace("DIR", dir) });
+    const driver = await connected(language, server);
+    expect(await driver.run("echo hi")).toMatchObject({ stdout: "hi\n" });
   });
 
   test("names the cause of a bad setting, and never quotes the token", async ({ server, dir }) => {

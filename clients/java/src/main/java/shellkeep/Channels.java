@@ -34,7 +34,8 @@ final class Channels {
         URI target = new URI("unix", "", settings.address.substring(Settings.UNIX_PREFIX.length()), null, null);
         builder = Grpc.newChannelBuilder(target.toString(), credentials).overrideAuthority("localhost");
       } else {
-        builder = Grpc.newChannelBuilder(new URI("dns", "", "/" + settings.address, null, null).toString(), credentials);
+        URI target = new URI("dns", "", "/" + settings.address, null, null);
+        builder = Grpc.newChannelBuilder(target.toString(), credentials);
       }
       if (settings.isLocal) {
         builder.proxyDetector(address -> null);

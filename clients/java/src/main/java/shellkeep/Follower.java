@@ -23,7 +23,8 @@ public final class Follower implements Iterable<StreamOutputResponse>, AutoClose
     this.connection = connection;
     this.outages = new Outages(connection, shellId, () -> isClosed);
     this.allowGaps = options.allowGaps;
-    this.request = StreamOutputRequest.newBuilder().setShellId(shellId).setPosition(options.position).setRaw(options.raw);
+    this.request =
+        StreamOutputRequest.newBuilder().setShellId(shellId).setPosition(options.position).setRaw(options.raw);
   }
 
   /** Its methods block, and throw {@link ShellkeepException}. */

@@ -20,7 +20,8 @@ final class Settings {
   static final String UNIX_PREFIX = "unix://";
   private static final String DEFAULT_ADDRESS = "127.0.0.1:50051";
   private static final Pattern HOST_PORT = Pattern.compile("(\\[[0-9A-Fa-f:.]+]|[A-Za-z0-9._-]+):(\\d{1,5})");
-  private static final Pattern LOOPBACK = Pattern.compile("(?i)localhost|127(\\.(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)){3}");
+  private static final Pattern LOOPBACK =
+      Pattern.compile("(?i)localhost|127(\\.(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)){3}");
 
   final String address;
   final String token;

@@ -5,6 +5,7 @@ import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.rpc.ErrorInfo;
 import io.grpc.Status;
 import io.grpc.protobuf.StatusProto;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
@@ -81,7 +82,7 @@ public class ShellkeepException extends RuntimeException {
   private static ErrorInfo errorInfo(Throwable error) {
     try {
       com.google.rpc.Status status = StatusProto.fromThrowable(error);
-      for (Any detail : Objects.requireNonNullElse(status, com.google.rpc.Status.getDefaultInstance()).getDetailsList()) {
+      for (Any detail : status == null ? List.<Any>of() : status.getDetailsList()) {
         if (detail.is(ErrorInfo.class) && detail.unpack(ErrorInfo.class).getDomain().equals("shellkeep")) {
           return detail.unpack(ErrorInfo.class);
         }
