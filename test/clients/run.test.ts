@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import { setTimeout as sleep } from "node:timers/promises";
+import { constants } from "node:http2";
 import { ServerError, Status } from "nice-grpc";
 import { describe, expect } from "vitest";
 import { StopReason } from "../../clients/typescript/src/generated/shellkeep/v1/shell.js";
@@ -9,6 +9,7 @@ import { until } from "../support/wait.js";
 import { connected, failure } from "./driver.js";
 import { languages } from "./languages.js";
 import { startRelay } from "./relay.js";
+import { startResettingProxy } from "./resets.js";
 
 /** Counts its runs in `runs`, and ends when `go` appears. */
 const GATED = "echo run >> runs; echo before; until [ -e go ]; do sleep 0.02; done; echo after; exit 7";
@@ -38,19 +39,12 @@ describe.each(languages)("%s", (language) => {
     expect(await failing).toMatchObject({ code: "UNAVAILABLE", metadata: { shell_id: "mine" } });
   });
 
-  test("counts each outage by itself, whatever its code", async ({ server }) => {
-    const codes = [Status.UNAVAILABLE, Status.INTERNAL, Status.CANCELLED];
-    const relay = await startRelay(server, {
-      async runCommand(request) {
-        const code = codes.shift();
-        if (code === undefined) return server.client.runCommand(request);
-        await sleep(1500);
-        throw new ServerError(code, "cut");
-      },
-    });
-    const driver = await connected(language, relay, { retryFor: 1000 });
+  test("repeats a call that is reset, and counts each outage by itself", async ({ server }) => {
+    const codes = [constants.NGHTTP2_INTERNAL_ERROR, constants.NGHTTP2_CANCEL, constants.NGHTTP2_PROTOCOL_ERROR];
+    const proxy = await startResettingProxy(server, codes, 1500);
+    const driver = await connected(language, proxy, { retryFor: 1400 });
     expect(await driver.run("echo hi")).toMatchObject({ stdout: "hi\n" });
-    expect(relay.count("RunCommand")).toBe(4);
+    expect(codes).toEqual([]);
   });
 
   test("gives up on a call that always breaks, though the server answers others", async ({ server }) => {
