@@ -357,6 +357,8 @@ const (
 	ErrorReason_ERROR_REASON_WRONG_NODE ErrorReason = 22
 	// A fault in the server, which its log describes.
 	ErrorReason_ERROR_REASON_INTERNAL ErrorReason = 23
+	// The caller has as many calls open as it may.
+	ErrorReason_ERROR_REASON_TOO_MANY_CALLS ErrorReason = 24
 )
 
 // Enum value maps for ErrorReason.
@@ -386,6 +388,7 @@ var (
 		21: "ERROR_REASON_STRING_NOT_UNIQUE",
 		22: "ERROR_REASON_WRONG_NODE",
 		23: "ERROR_REASON_INTERNAL",
+		24: "ERROR_REASON_TOO_MANY_CALLS",
 	}
 	ErrorReason_value = map[string]int32{
 		"ERROR_REASON_UNSPECIFIED":           0,
@@ -412,6 +415,7 @@ var (
 		"ERROR_REASON_STRING_NOT_UNIQUE":     21,
 		"ERROR_REASON_WRONG_NODE":            22,
 		"ERROR_REASON_INTERNAL":              23,
+		"ERROR_REASON_TOO_MANY_CALLS":        24,
 	}
 )
 
@@ -3664,7 +3668,7 @@ const file_shellkeep_v1_shell_proto_rawDesc = "" +
 	"\x17ENFORCEMENT_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ENFORCEMENT_NONE\x10\x01\x12\x17\n" +
 	"\x13ENFORCEMENT_SAMPLED\x10\x02\x12\x16\n" +
-	"\x12ENFORCEMENT_KERNEL\x10\x03*\xa7\x06\n" +
+	"\x12ENFORCEMENT_KERNEL\x10\x03*\xc8\x06\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aERROR_REASON_INVALID_FIELD\x10\x01\x12$\n" +
@@ -3690,7 +3694,8 @@ const file_shellkeep_v1_shell_proto_rawDesc = "" +
 	"\x1dERROR_REASON_STRING_NOT_FOUND\x10\x14\x12\"\n" +
 	"\x1eERROR_REASON_STRING_NOT_UNIQUE\x10\x15\x12\x1b\n" +
 	"\x17ERROR_REASON_WRONG_NODE\x10\x16\x12\x19\n" +
-	"\x15ERROR_REASON_INTERNAL\x10\x172\xc9\b\n" +
+	"\x15ERROR_REASON_INTERNAL\x10\x17\x12\x1f\n" +
+	"\x1bERROR_REASON_TOO_MANY_CALLS\x10\x182\xc9\b\n" +
 	"\fShellService\x12O\n" +
 	"\n" +
 	"RunCommand\x12\x1f.shellkeep.v1.RunCommandRequest\x1a .shellkeep.v1.RunCommandResponse\x12\\\n" +

@@ -197,6 +197,8 @@ class _ErrorReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     """The call was meant for another server. `metadata` names this one under "node"."""
     ERROR_REASON_INTERNAL: _ErrorReason.ValueType  # 23
     """A fault in the server, which its log describes."""
+    ERROR_REASON_TOO_MANY_CALLS: _ErrorReason.ValueType  # 24
+    """The caller has as many calls open as it may."""
 
 class ErrorReason(_ErrorReason, metaclass=_ErrorReasonEnumTypeWrapper):
     """Why a call failed. The name, less its prefix, is the `reason` of the error's
@@ -233,6 +235,8 @@ ERROR_REASON_WRONG_NODE: ErrorReason.ValueType  # 22
 """The call was meant for another server. `metadata` names this one under "node"."""
 ERROR_REASON_INTERNAL: ErrorReason.ValueType  # 23
 """A fault in the server, which its log describes."""
+ERROR_REASON_TOO_MANY_CALLS: ErrorReason.ValueType  # 24
+"""The caller has as many calls open as it may."""
 global___ErrorReason = ErrorReason
 
 @typing.final
