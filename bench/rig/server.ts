@@ -1,0 +1,47 @@
+import fs from "node:fs";
+import { fileURLToPath } from "node:url";
+import { type Child, startChild } from "./child.js";
+import { Client } from "./client.js";
+import { processesIn } from "./proc.js";
+import { scratchDirectory } from "./scratch.js";
+
+const SHELLKEEP = fileURLToPath(new URL("../../src/cli/main.js", import.meta.url));
+
+export function spawnShellkeep(stateDir: string, ...flags: string[]): Child {
+  return startChild(process.execPath, [
+    SHELLKEEP,
+    "serve",
+    "--listen",
+    "127.0.0.1:0",
+    "--state-dir",
+    stateDir,
+    ...flags,
+  ]);
+}
+
+/** Waits for a server's first line, which ends in its address. Asks for the token only then, when it exists. */
+export async function connect(server: Child, token: () => string): Promise<Client> {
+  const line = await server.readLine();
+  return new Client(line.slice(line.lastIndexOf(" ") + 1), token());
+}
+
+export const readToken = (stateDir: string) => fs.readFileSync(`${stateDir}/token`, "utf8").trim();
+
+export type Shellkeep = Awaited<ReturnType<typeof startShellkeep>>;
+
+/** A new server with every default, except that it takes its shells with it. */
+export async function startShellkeep() {
+  const stateDir = scratchDirectory("state");
+  const server = spawnShellkeep(stateDir, "--on-stop", "kill");
+  const client = await connect(server, () => readToken(stateDir));
+  return {
+    client,
+    pid: server.pid,
+    keepers: () => processesIn(stateDir),
+    async [Symbol.asyncDispose]() {
+      client.close();
+      await server.stop("SIGTERM");
+      fs.rmSync(stateDir, { recursive: true, force: true });
+    },
+  };
+}
