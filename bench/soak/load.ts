@@ -1,0 +1,71 @@
+import { messageOf } from "../../src/errors.js";
+import { scratchDirectory } from "../rig/scratch.js";
+import { Job } from "./job.js";
+import { Random } from "./random.js";
+import { readStream } from "./readers.js";
+import { SCENARIOS, type Scenario } from "./scenarios.js";
+import type { Service } from "./service.js";
+import type { Tally } from "./tally.js";
+
+const KEEP_CHANCE = 0.1;
+/** A job takes seconds, even across outages. One that takes this long hangs. */
+const JOB_LIMIT_MS = 120_000;
+
+/** Callers that run one job after another until told to finish. There is one to begin with each scenario. */
+export class Load {
+  readonly directory = scratchDirectory("jobs");
+  readonly #jobs: Job[] = [];
+  /** Left for the last server, which must still have them whole. */
+  readonly #kept: Job[] = [];
+  readonly #callers: Promise<void>[];
+  #isOver = false;
+
+  constructor(
+    private readonly seed: number,
+    private readonly service: Service,
+    private readonly tally: Tally,
+  ) {
+    this.#callers = Object.keys(SCENARIOS).map((_, caller) => this.#call(caller));
+  }
+
+  /** Lets the jobs end, checks and removes the shells that were kept, and counts the runs of every job. */
+  async finish(): Promise<void> {
+    this.#isOver = true;
+    await Promise.all(this.#callers);
+    for (const job of this.#kept) await this.#guard(job, () => this.#recheck(job));
+    for (const job of this.#jobs) job.expectOneRunAtMost();
+  }
+
+  async #call(caller: number): Promise<void> {
+    const scenarios = Object.entries(SCENARIOS);
+    for (let turn = 0; !this.#isOver; turn++) {
+      const [name, scenario] = scenarios[(caller + turn) % scenarios.length] as [string, Scenario];
+      const id = `${name}-${caller}-${turn}`;
+      const job = new Job(`${this.directory}/${id}`, new Random(`${this.seed}/${id}`), this.service, this.tally);
+      this.#jobs.push(job);
+      await this.#guard(job, async () => {
+        await scenario(job);
+        if (job.expected && job.random.chance(KEEP_CHANCE)) this.#kept.push(job);
+        else if (name !== "unnamed") await job.kill();
+        this.tally.count(`jobs: ${name}`);
+      });
+    }
+  }
+
+  async #recheck(job: Job): Promise<void> {
+    if (job.expected) job.expectResult("kept to the end", await readStream(job, true), job.expected);
+    await job.kill();
+    this.tally.count("shells kept to the end");
+  }
+
+  async #guard(job: Job, work: () => Promise<void>): Promise<void> {
+    let limit: NodeJS.Timeout | undefined;
+    const hang = new Promise((_, reject) => {
+      limit = setTimeout(() => reject(new Error(`not finished after ${JOB_LIMIT_MS} ms`)), JOB_LIMIT_MS);
+    });
+    await Promise.race([work(), hang]).catch((error) =>
+      this.tally.fault("other faults", `${job.id}: ${messageOf(error)}`),
+    );
+    clearTimeout(limit);
+  }
+}
