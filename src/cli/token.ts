@@ -26,6 +26,7 @@ function openTokens(stateDir: string): NamedTokens {
 }
 
 async function pinnedAccount(user: string): Promise<string> {
+  if (user === "") throw new Error("--user cannot be empty");
   const { name, uid } = await findAccount(user);
   if (uid === 0 || uid === process.getuid?.()) {
     throw new Error(
