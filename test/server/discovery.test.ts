@@ -37,6 +37,7 @@ test.for(["v1", "v1alpha"])(
       yield new ServerReflectionRequest().setFileContainingSymbol("shellkeep.v1.ShellService.Kill");
       yield new ServerReflectionRequest().setFileByFilename("google/protobuf/timestamp.proto");
       yield new ServerReflectionRequest().setFileContainingSymbol("grpc.health.v1.Health");
+      yield new ServerReflectionRequest().setFileContainingSymbol("google.rpc.ErrorInfo");
     }
     const [list, ...files] = await collect(client.ask(requests()));
     const services = list?.getListServicesResponse()?.getServiceList();
@@ -48,7 +49,7 @@ test.for(["v1", "v1alpha"])(
       Buffer.concat(file.getFileDescriptorResponse()?.getFileDescriptorProtoList_asU8() ?? []),
     );
     expect(texts.map(String)).toEqual(
-      ["Runs a command and waits for it", "Timestamp", "HealthCheckRequest"].map((text) =>
+      ["Runs a command and waits for it", "Timestamp", "HealthCheckRequest", "reason"].map((text) =>
         expect.stringContaining(text),
       ),
     );

@@ -36,7 +36,9 @@ describe.skipIf(!hasOpenssl)("TLS", () => {
       const { client, channel } = connect(address, server.token, trusting(ca.cert, identity));
       onTestFinished(() => channel.close());
       await expect(client.runCommand({ command: `touch ${dir}/ran` }), name).rejects.toMatchObject(UNAVAILABLE);
-      await expect(createClient(HealthDefinition, channel).check({ service: "" }), name).rejects.toMatchObject(UNAVAILABLE);
+      await expect(createClient(HealthDefinition, channel).check({ service: "" }), name).rejects.toMatchObject(
+        UNAVAILABLE,
+      );
     }
     expect(fs.existsSync(`${dir}/ran`)).toBe(false);
     const valid = trusting(ca.cert, callers.issue("valid"));
