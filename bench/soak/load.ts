@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../src/errors.js";
 import { scratchDirectory } from "../rig/scratch.js";
 import { Job } from "./job.js";
@@ -8,7 +9,9 @@ import type { Service } from "./service.js";
 import type { Tally } from "./tally.js";
 
 const KEEP_CHANCE = 0.1;
-/** A job takes seconds, even across outages. One that takes this long hangs. */
+/** A crash closes every descriptor, so a leak shows only in the last server. It runs each scenario this often. */
+const CALM_JOBS = 4;
+/** Counts only once the kills are over: on a busy machine, a large call may not fit in many a short life. */
 const JOB_LIMIT_MS = 120_000;
 
 /** Callers that run one job after another until told to finish. There is one to begin with each scenario. */
@@ -19,6 +22,10 @@ export class Load {
   readonly #kept: Job[] = [];
   readonly #callers: Promise<void>[];
   #isOver = false;
+  #beginCalm = () => {};
+  readonly #calm = new Promise<void>((resolve) => {
+    this.#beginCalm = resolve;
+  });
 
   constructor(
     private readonly seed: number,
@@ -31,25 +38,29 @@ export class Load {
   /** Lets the jobs end, checks and removes the shells that were kept, and counts the runs of every job. */
   async finish(): Promise<void> {
     this.#isOver = true;
+    this.#beginCalm();
     await Promise.all(this.#callers);
     for (const job of this.#kept) await this.#guard(job, () => this.#recheck(job));
     for (const job of this.#jobs) job.expectOneRunAtMost();
   }
 
   async #call(caller: number): Promise<void> {
+    for (let turn = 0; !this.#isOver; turn++) await this.#run(caller + turn, `${caller}-${turn}`);
+    for (let turn = 0; turn < CALM_JOBS; turn++) await this.#run(caller, `calm-${turn}`);
+  }
+
+  async #run(index: number, suffix: string): Promise<void> {
     const scenarios = Object.entries(SCENARIOS);
-    for (let turn = 0; !this.#isOver; turn++) {
-      const [name, scenario] = scenarios[(caller + turn) % scenarios.length] as [string, Scenario];
-      const id = `${name}-${caller}-${turn}`;
-      const job = new Job(`${this.directory}/${id}`, new Random(`${this.seed}/${id}`), this.service, this.tally);
-      this.#jobs.push(job);
-      await this.#guard(job, async () => {
-        await scenario(job);
-        if (job.expected && job.random.chance(KEEP_CHANCE)) this.#kept.push(job);
-        else if (name !== "unnamed") await job.kill();
-        this.tally.count(`jobs: ${name}`);
-      });
-    }
+    const [name, scenario] = scenarios[index % scenarios.length] as [string, Scenario];
+    const id = `${name}-${suffix}`;
+    const job = new Job(`${this.directory}/${id}`, new Random(`${this.seed}/${id}`), this.service, this.tally);
+    this.#jobs.push(job);
+    await this.#guard(job, async () => {
+      await scenario(job);
+      if (job.expected && job.random.chance(KEEP_CHANCE)) this.#kept.push(job);
+      else if (name !== "unnamed") await job.kill();
+      this.tally.count(`jobs: ${name}`);
+    });
   }
 
   async #recheck(job: Job): Promise<void> {
@@ -59,13 +70,13 @@ export class Load {
   }
 
   async #guard(job: Job, work: () => Promise<void>): Promise<void> {
-    let limit: NodeJS.Timeout | undefined;
-    const hang = new Promise((_, reject) => {
-      limit = setTimeout(() => reject(new Error(`not finished after ${JOB_LIMIT_MS} ms`)), JOB_LIMIT_MS);
-    });
-    await Promise.race([work(), hang]).catch((error) =>
+    const hang = async () => {
+      await this.#calm;
+      await sleep(JOB_LIMIT_MS);
+      throw new Error(`not finished after ${JOB_LIMIT_MS} ms without a kill`);
+    };
+    await Promise.race([work(), hang()]).catch((error) =>
       this.tally.fault("other faults", `${job.id}: ${messageOf(error)}`),
     );
-    clearTimeout(limit);
   }
 }

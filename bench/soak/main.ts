@@ -1,6 +1,5 @@
 // Kills the server again and again under load, and counts what callers lose by it.
 import { randomInt } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
 import { Command, InvalidArgumentError } from "commander";
 import { checkAtRest, checkNoProcess, measureBaseline, removeAbandoned } from "./leftovers.js";
 import { Load } from "./load.js";
@@ -9,8 +8,6 @@ import { SCENARIOS } from "./scenarios.js";
 import { Service } from "./service.js";
 import { Tally } from "./tally.js";
 
-/** A crash closes every descriptor, so a leak shows only in a server that has worked for a while without one. */
-const CALM_MS = 5000;
 /** A server starts and stops in seconds, and a job that hangs is given up in two minutes. */
 const STEP_LIMIT_MS = 300_000;
 /** A run that lacks any of these has shown nothing. */
@@ -54,7 +51,6 @@ async function soak(tally: Tally): Promise<void> {
     if (done % 10 === 0) console.log(`${done} kills`);
   }
   const server = await service.start();
-  await sleep(CALM_MS);
   await load.finish();
   await removeAbandoned(service, tally);
   await checkAtRest(service, server, baseline, tally);

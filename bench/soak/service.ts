@@ -10,7 +10,8 @@ import type { Tally } from "./tally.js";
 const RETRY_PAUSE_MS = 15;
 const SIGTERM_CHANCE = 0.15;
 const EARLY_KILL_CHANCE = 0.25;
-const LONGEST_LIFE_MS = 900;
+/** As a multiple of the time that its start took, so that a server gets about as much done on a slow machine. */
+const LONGEST_LIFE = 2;
 
 export const isUnavailable = (error: unknown) => (error as { code?: unknown }).code === status.UNAVAILABLE;
 
@@ -54,7 +55,7 @@ export class Service {
       this.tally.count("kills timed for the start");
     } else {
       await this.start();
-      await sleep(random.between(0, LONGEST_LIFE_MS));
+      await sleep(this.#lastStartMs * LONGEST_LIFE * random.fraction());
     }
     await this.stop(signal);
     this.tally.count(`kills by ${signal}`);
