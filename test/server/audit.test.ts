@@ -21,7 +21,7 @@ test("records what is done, by whom and from where, and none of its content", as
   const token = createToken(audited.stateDir, "ci");
   const client = clientFor(audited.address, token);
   const [shellId, filePath, command] = ["job", path.join(dir, "file"), 'echo "$1"\ncat'];
-  const secrets = { env: new Map([["KEY", "SECRET"]]), stdinText: "SECRET" };
+  const secrets = { env: { KEY: "SECRET" }, stdinText: "SECRET" };
   await client.runCommand({ command, args: ["a"], shellId, runInBackground: true, keepStdinOpen: true, ...secrets });
   await client.writeInput({ shellId, text: "SECRET" });
   await client.sendSignal({ shellId, signal: "CONT" });

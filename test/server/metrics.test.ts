@@ -43,11 +43,10 @@ test("counts calls, shells and stops", async ({ newServer }) => {
 
 test("counts the bytes that logs hold, and those that a reader finds dropped", async ({ newServer }) => {
   const server = await newServer({ args: METRICS_FLAGS });
-  const limits = { maxLogBytes: BigInt(MiB) };
+  const limits = { maxLogBytes: MiB };
   const { shellId } = await server.client.runCommand({ command: `head -c ${16 * MiB} /dev/zero`, limits });
   let dropped = 0;
-  for await (const { gap } of server.client.streamOutput({ shellId, raw: true }))
-    dropped += Number(gap?.droppedBytes ?? 0);
+  for await (const { gap } of server.client.streamOutput({ shellId, raw: true })) dropped += gap?.droppedBytes ?? 0;
   const metrics = await scrape(server);
   expect(dropped).toBeGreaterThan(0);
   expect(metrics).toMatchObject({ shellkeep_output_bytes_total: 16 * MiB, shellkeep_dropped_bytes_total: dropped });
