@@ -1,14 +1,13 @@
-import fs from "node:fs";
 import { KeeperLauncher } from "../keepers/launcher.js";
 import type { Control, Launch, Launcher, Listener, Survivor } from "../launcher.js";
-import { CLAIMED, type ShellState } from "../state.js";
+import { CLAIMED } from "../state.js";
 import type { Store } from "../store/store.js";
 import { closeStrayDescriptors } from "./descriptors.js";
 import { Pipes } from "./pipes.js";
 import { PosixTree } from "./posix-tree.js";
 import { Reporter } from "./reporter.js";
 import { Run } from "./run.js";
-import { batchFile, hasInput, spawnCommand } from "./spawn.js";
+import { hasInput, spawnCommand } from "./spawn.js";
 import { WindowsTree } from "./windows-tree.js";
 
 /** Runs each shell as a child of this server, with nothing but Node. */
@@ -41,16 +40,7 @@ export class PortableLauncher implements Launcher {
     const command = await spawnCommand(launch, await this.#pipes.take(hasInput(launch) ? 3 : 2));
     if ("step" in command) return void reporter.report({ ...CLAIMED, ...command, phase: "failed" });
     const tree = process.platform === "win32" ? new WindowsTree(command.child) : new PosixTree(command.pid);
-    const { directory, limits, timeoutMs } = launch;
-    const batch = launch.batch === undefined ? undefined : batchFile(launch);
-    const run = new Run({ directory, limits, timeoutMs }, command, tree, (state: ShellState) => {
-      try {
-        if (batch && state.phase === "done") fs.rmSync(batch, { force: true });
-      } catch {
-        // It goes with the directory.
-      }
-      reporter.report(state);
-    });
+    const run = new Run(launch, command, tree, reporter);
     await run.input(launch.input, !launch.keepInput);
     return run;
   }

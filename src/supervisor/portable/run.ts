@@ -1,22 +1,19 @@
 import { constants, uptime } from "node:os";
 import type { Control, Launch } from "../launcher.js";
 import { DEFAULT_GRACE_MS } from "../shell.js";
-import type { End, ShellState, StopReason } from "../state.js";
+import type { End, StopReason } from "../state.js";
 import { onExit } from "./exit.js";
 import { Input } from "./input.js";
 import { Recorder } from "./recorder.js";
+import type { Reporter } from "./reporter.js";
 import type { Command } from "./spawn.js";
 import { Stop } from "./stop.js";
+import { NEVER, now, Times } from "./times.js";
 import type { Tree } from "./tree.js";
 
 const { SIGTSTP, SIGTTIN, SIGTTOU, SIGSTOP, SIGTERM, SIGKILL } = constants.signals;
 /** How long processes left behind may delay the end by holding the output open. */
 const LINGER_MS = 200;
-/** Nothing announces a suspension, or the exit of a process left behind. Looks get rarer as a shell goes unchanged. */
-const LOOK_MS = { soonest: 10, undisturbed: 250, latest: 2000 };
-const NEVER = Number.POSITIVE_INFINITY;
-
-const now = () => performance.now();
 
 /** Does for one running command, from inside the server, what a keeper would. */
 export class Run implements Control {
@@ -24,10 +21,7 @@ export class Run implements Control {
   readonly #recorder: Recorder;
   readonly #input: Input;
   readonly #stop: Stop;
-  readonly #startedAt = now();
-  #outputAt = now();
-  /** When it last exited, closed its output or was signalled. */
-  #disturbedAt: number | undefined;
+  readonly #times: Times;
   #pidSeenAt = Math.ceil(uptime() * 1000);
   #openStreams = 2;
   #isSuspended = false;
@@ -43,19 +37,20 @@ export class Run implements Control {
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly launch: Pick<Launch, "directory" | "limits" | "timeoutMs">,
+    launch: Launch,
     private readonly command: Command,
     private readonly tree: Tree,
-    private readonly onState: (state: ShellState) => void,
+    private readonly reporter: Reporter,
   ) {
     this.#recorder = new Recorder(launch.directory.path, launch.limits.maxLogBytes);
     this.#input = new Input(command.stdin, () => this.#reportSoon());
     this.#stop = new Stop(tree);
+    this.#times = new Times(launch.timeoutMs, launch.limits);
     for (const name of ["stdout", "stderr"] as const) {
       command[name].on("error", () => {});
       command[name].on("data", (bytes: Buffer) => {
         if (this.#isDone) return;
-        this.#outputAt = now();
+        this.#times.outputAt = now();
         this.#recorder.append(name, bytes);
         this.#reportSoon();
       });
@@ -88,7 +83,7 @@ export class Run implements Control {
   async #beginStop(reason: StopReason, graceMs: number): Promise<void> {
     // A shell that has no process left was not stopped.
     if (this.#exit) await this.#look();
-    this.#disturbedAt = now();
+    this.#times.disturbedAt = now();
     if (!this.#isDone) await this.#stop.order(reason, graceMs);
   }
 
@@ -97,11 +92,12 @@ export class Run implements Control {
     const exitCode = stopReason ? -(forced ? SIGKILL : SIGTERM) : ownCode;
     this.#exit = { exitCode, stopped: stopReason !== undefined, at: now() };
     this.#pidSeenAt = Math.ceil(uptime() * 1000);
+    this.#times.cancelTimeout();
     void this.#disturb();
   }
 
   #disturb(action?: () => Promise<void>): Promise<unknown> {
-    this.#disturbedAt = now();
+    this.#times.disturbedAt = now();
     return this.#takeTurn(action);
   }
 
@@ -130,7 +126,7 @@ export class Run implements Control {
     const isOver = this.#openStreams === 0 ? isEmpty : this.#heardUntil - (this.#emptySince ?? NEVER) >= LINGER_MS;
     const { at, ...exit } = this.#exit;
     if (isOver || this.#openStreams === 0 || this.#heardUntil >= at + LINGER_MS)
-      this.#end ??= { ...exit, durationMs: Math.round(now() - this.#startedAt) };
+      this.#end ??= { ...exit, durationMs: Math.round(now() - this.#times.startedAt) };
     if (isOver) this.#finish();
   }
 
@@ -144,26 +140,10 @@ export class Run implements Control {
     this.#report();
   }
 
-  /** The first time limit to run out. */
-  #timeLimit(): { reason: StopReason; at: number } {
-    const { timeoutMs, limits } = this.launch;
-    const after = (since: number, ms: number) => (ms && !this.#stop.state.stopReason ? since + ms : NEVER);
-    const deadlines = [
-      { reason: "timeout", at: this.#exit ? NEVER : after(this.#startedAt, timeoutMs) },
-      { reason: "wallTime", at: after(this.#startedAt, limits.wallTimeMs) },
-      { reason: "idleTime", at: after(this.#outputAt, limits.idleTimeMs) },
-    ] as const;
-    return deadlines.reduce((first, next) => (next.at < first.at ? next : first));
-  }
-
   #schedule(): void {
-    const { soonest, undisturbed, latest } = LOOK_MS;
-    const quietMs = now() - (this.#disturbedAt ?? this.#startedAt);
-    const lookMs = Math.min(latest, Math.max(this.#disturbedAt ? soonest : undisturbed, quietMs / 4));
     const endAt = this.#exit && !this.#end ? this.#exit.at + LINGER_MS : NEVER;
-    // On multiples of the interval, so that quiet shells look together.
-    const lookAt = (Math.floor(now() / lookMs) + 1) * lookMs;
-    const dueAt = Math.min(lookAt, endAt, this.#timeLimit().at, this.#stop.killAt);
+    const limitAt = this.#stop.state.stopReason ? NEVER : this.#times.firstLimit().at;
+    const dueAt = Math.min(this.#times.nextLook(), endAt, limitAt, this.#stop.killAt);
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#wake(), Math.max(1, Math.ceil(dueAt - now())));
   }
@@ -174,9 +154,9 @@ export class Run implements Control {
     setImmediate(() =>
       this.#takeTurn(async () => {
         this.#heardUntil = wokenAt;
-        const { reason, at } = this.#timeLimit();
-        if (wokenAt >= at) await this.#beginStop(reason, DEFAULT_GRACE_MS);
-        else if (wokenAt >= this.#stop.killAt) await this.#beginStop(reason, 0);
+        const [{ stopReason }, limit] = [this.#stop.state, this.#times.firstLimit()];
+        if (!stopReason && wokenAt >= limit.at) await this.#beginStop(limit.reason, DEFAULT_GRACE_MS);
+        else if (stopReason && wokenAt >= this.#stop.killAt) await this.#beginStop(stopReason, 0);
       }),
     );
   }
@@ -198,8 +178,8 @@ export class Run implements Control {
       ...this.#input.state,
       ...this.#stop.state,
     };
-    if (!end) this.onState({ ...progress, phase: "running" });
-    else if (!this.#isDone) this.onState({ ...progress, phase: "ended", end });
-    else this.onState({ ...progress, phase: "done", end, survivors: undefined });
+    if (!end) this.reporter.report({ ...progress, phase: "running" });
+    else if (!this.#isDone) this.reporter.report({ ...progress, phase: "ended", end });
+    else this.reporter.report({ ...progress, phase: "done", end, survivors: undefined });
   }
 }

@@ -27,7 +27,7 @@ const failure = (step: StartStep, error: unknown): Failure => ({ step, errno: er
 
 export const hasInput = (launch: Launch) => launch.keepInput || launch.input.length > 0;
 
-export const batchFile = (launch: Launch) => path.join(launch.directory.path, "script.cmd");
+const batchFile = (launch: Launch) => path.join(launch.directory.path, "script.cmd");
 
 /** Starts a command in a session of its own. Takes over `pipes`: none, or those for stdout, stderr and any input. */
 export async function spawnCommand(launch: Launch, pipes: Pipe[]): Promise<Command | Failure> {
@@ -39,6 +39,11 @@ export async function spawnCommand(launch: Launch, pipes: Pipe[]): Promise<Comma
     step = undefined;
     const child = spawnChild(launch, pipes);
     if (child.pid === undefined) throw (await once(child, "error"))[0];
+    if (launch.batch !== undefined) {
+      // A record keeps only the start of a command. If this fails, the file goes with the directory.
+      const file = batchFile(launch);
+      child.once("exit", () => fs.rm(file, () => {}));
+    }
     const [stdout, stderr, stdin] = pipes;
     return {
       child,

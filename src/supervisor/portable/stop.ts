@@ -1,5 +1,6 @@
 import { constants } from "node:os";
 import type { Progress, StopReason } from "../state.js";
+import { NEVER, now } from "./times.js";
 import type { Tree } from "./tree.js";
 
 const { SIGTERM, SIGCONT, SIGKILL } = constants.signals;
@@ -10,7 +11,7 @@ const MAX_SURVIVORS = 8;
 
 /** The sequence of TERM, CONT and, after the grace, KILL until nothing is left. */
 export class Stop {
-  killAt = Number.POSITIVE_INFINITY;
+  killAt = NEVER;
   #reason: StopReason | undefined;
   #forcedAt: number | undefined;
   #survivors: number[] | undefined;
@@ -26,17 +27,17 @@ export class Stop {
     const isFirst = !this.#reason;
     this.#reason ??= reason;
     if (graceMs === 0 || !this.tree.hasSignals) return this.#kill();
-    this.killAt = Math.min(this.killAt, performance.now() + graceMs);
+    this.killAt = Math.min(this.killAt, now() + graceMs);
     if (isFirst) await this.tree.signal(SIGTERM, SIGCONT);
   }
 
   /** One round. They come ever more slowly. */
   async #kill(): Promise<void> {
-    this.#forcedAt ??= performance.now();
-    const spent = performance.now() - this.#forcedAt;
+    this.#forcedAt ??= now();
+    const spent = now() - this.#forcedAt;
     const left = spent > SURVIVAL_MS ? await this.tree.members() : [];
     this.#survivors = left.length > 0 ? left.slice(0, MAX_SURVIVORS) : undefined;
     await this.tree.signal(SIGKILL);
-    this.killAt = performance.now() + Math.min(10 + spent / 2, 1000);
+    this.killAt = now() + Math.min(10 + spent / 2, 1000);
   }
 }
