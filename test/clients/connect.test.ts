@@ -45,7 +45,9 @@ describe.each(languages)("%s", (language) => {
   test("sends a token in the clear only to loopback, unless told to", async ({ server }) => {
     const { token } = server;
     const port = portOf(server.address);
-    const driver = startDriver(language, { SHELLKEEP_INSECURE: "yes" });
+    // Java would dial 0.0.0.0 over IPv6, where the server does not listen.
+    const env = { SHELLKEEP_INSECURE: "yes", JAVA_TOOL_OPTIONS: "-Djava.net.preferIPv4Stack=true" };
+    const driver = startDriver(language, env);
     // None of these counts as loopback, yet none would lead off this machine.
     for (const host of ["0.0.0.0", "[::]", "127.0.0.1.localhost", "localhost.localhost"]) {
       const error = await failure(driver.connect({ address: `${host}:${port}`, token, insecure: false }));
@@ -53,9 +55,7 @@ describe.each(languages)("%s", (language) => {
     }
     for (const host of ["127.1.2.3", "[::1]"])
       await driver.connect({ address: `${host}:${port}`, token, insecure: false });
-    // Java would dial 0.0.0.0 over IPv6, where the server does not listen.
-    const unlisted = language === "java" ? "127.1" : "0.0.0.0";
-    for (const options of [{ address: `LocalHost:${port}`, insecure: false }, { address: `${unlisted}:${port}` }]) {
+    for (const options of [{ address: `LocalHost:${port}`, insecure: false }, { address: `0.0.0.0:${port}` }]) {
       await driver.connect({ ...options, token });
       expect(await driver.run("true")).toMatchObject({ exitCode: 0 });
     }

@@ -32,10 +32,10 @@ final class Channels {
     try {
       if (settings.address.startsWith(Settings.UNIX_PREFIX)) {
         URI target = new URI("unix", "", settings.address.substring(Settings.UNIX_PREFIX.length()), null, null);
-        builder = Grpc.newChannelBuilder(target.toString(), credentials).overrideAuthority("localhost");
+        builder = Grpc.newChannelBuilder(target.toASCIIString(), credentials).overrideAuthority("localhost");
       } else {
         URI target = new URI("dns", "", "/" + settings.address, null, null);
-        builder = Grpc.newChannelBuilder(target.toString(), credentials);
+        builder = Grpc.newChannelBuilder(target.toASCIIString(), credentials);
       }
       if (settings.isLocal) {
         builder.proxyDetector(address -> null);
