@@ -52,6 +52,11 @@ export function mayReach(caller: Caller, { request: { owner } }: Shell): boolean
   return caller.account === undefined || (owner.caller === caller.name && owner.account === caller.account);
 }
 
+/** Not even an admin joins a pinned caller's shell, which would pass for a run as another account. */
+export function mayJoin(caller: Caller, shell: Shell): boolean {
+  return mayReach(caller, shell) && shell.request.owner.account === caller.account;
+}
+
 /** The account that a command runs as, or "" for the server's. */
 export function userFor(caller: Caller, requested: string): string {
   if (caller.account === undefined) return requested;

@@ -160,6 +160,7 @@ test.skipIf(!isRoot)("a pinned token joins its own shell and no other", async ({
   const { stdout } = await pinned.runCommand(request);
   expect((await pinned.runCommand(request)).stdout).toBe(stdout);
   expect(await refusal(neighbour.runCommand(request))).toMatchObject({ code: "ALREADY_EXISTS" });
+  expect(await refusal(server.client.runCommand(request))).toMatchObject({ code: "ALREADY_EXISTS" });
   expect((await neighbour.listShells({})).shells).toEqual([]);
   await pinned.kill({ shellId: "joined" });
 });

@@ -5,7 +5,7 @@ import { awaitRun } from "../../supervisor/calls/run.js";
 import { DEFAULT_GRACE_MS } from "../../supervisor/shell.js";
 import type { Supervisor } from "../../supervisor/supervisor.js";
 import { abortable } from "../abortable.js";
-import { mayReach } from "../access.js";
+import { mayJoin } from "../access.js";
 import { inRange, MAX_WAIT_MS } from "./fields.js";
 import { type Handlers, lookUp } from "./lookup.js";
 import { requestFrom, summaryOptionsFrom } from "./run-request.js";
@@ -18,7 +18,7 @@ export function runHandlers(supervisor: Supervisor, node: string): Handlers<"run
     async runCommand(message, { caller, peer, signal }) {
       const request = requestFrom(message, caller, peer);
       const options = summaryOptionsFrom(message);
-      const shell = await supervisor.start(request, (other) => mayReach(caller, other), signal);
+      const shell = await supervisor.start(request, (other) => mayJoin(caller, other), signal);
       const { output, truncated, isKept } = await awaitRun(supervisor, shell, options, signal);
       return {
         stdout: output?.stdout.text ?? "",
