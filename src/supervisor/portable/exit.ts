@@ -8,7 +8,8 @@ const FIRST_REAL_TIME_SIGNAL = 32;
 
 /**
  * Calls back with the command's exit code, or minus its signal. Node reports death by a real-time signal as exit 0.
- * But it hears the output close before it reaps the process, and until then Linux shows the true status.
+ * Linux shows the true status until the process is reaped, and Node hears the output close before it does that, unless
+ * the exit of another child has set it reaping.
  */
 export function onExit({ child, pid, stdout, stderr }: Command, callback: (exitCode: number) => void): void {
   let unnamedSignal = 0;

@@ -15,6 +15,8 @@ const { SIGTSTP, SIGTTIN, SIGTTOU, SIGSTOP, SIGTERM, SIGKILL } = constants.signa
 /** How long processes left behind may delay the end by holding the output open. */
 const LINGER_MS = 200;
 
+const sinceBoot = () => Math.ceil(uptime() * 1000);
+
 /** Does for one running command, from inside the server, what a keeper would. */
 export class Run implements Control {
   readonly diesWithServer = true;
@@ -22,7 +24,7 @@ export class Run implements Control {
   readonly #input: Input;
   readonly #stop: Stop;
   readonly #times: Times;
-  #pidSeenAt = Math.ceil(uptime() * 1000);
+  #pidSeenAt = sinceBoot();
   #openStreams = 2;
   #isSuspended = false;
   #exit: (Omit<End, "durationMs"> & { at: number }) | undefined;
@@ -91,7 +93,7 @@ export class Run implements Control {
     const { stopReason, forced } = this.#stop.state;
     const exitCode = stopReason ? -(forced ? SIGKILL : SIGTERM) : ownCode;
     this.#exit = { exitCode, stopped: stopReason !== undefined, at: now() };
-    this.#pidSeenAt = Math.ceil(uptime() * 1000);
+    this.#pidSeenAt = sinceBoot();
     this.#times.cancelTimeout();
     void this.#disturb();
   }
@@ -168,6 +170,7 @@ export class Run implements Control {
   #report(): void {
     clearImmediate(this.#dueReport);
     this.#dueReport = undefined;
+    if (!this.#exit) this.#pidSeenAt = sinceBoot();
     const end = this.#end;
     const progress = {
       pid: this.command.pid,
