@@ -9,8 +9,9 @@ import { ShellDirectory } from "./store/shell-directory.js";
 import type { Store } from "./store/store.js";
 
 /** Stands in for a request that cannot be read. No retry matches it, and no pinned caller owns it. */
-function unknownRequest(sequence: number): KeptRequest {
+function unknownRequest(id: string, sequence: number): KeptRequest {
   return {
+    id,
     command: "",
     description: "",
     kind: "sh",
@@ -51,9 +52,8 @@ export async function findShells(store: Store, launcher: Launcher, holder: Holde
       holder.logger.warn({ shellId: shellId(name), path: directory.path }, "a shell's directory is damaged");
     const shell = new Shell(
       holder,
-      shellId(name),
       directory,
-      request ?? unknownRequest(index),
+      request ?? unknownRequest(shellId(name), index),
       CLAIMED,
       marks ?? START,
     );

@@ -61,6 +61,7 @@ export interface KeptRequest
     | "limits"
     | "owner"
   > {
+  readonly id: string;
   readonly kind: ShellKind;
   readonly hasTerminal: boolean;
   readonly labels: readonly (readonly [string, string])[];

@@ -37,12 +37,15 @@ export class Shell implements Listener {
 
   constructor(
     private readonly holder: Holder,
-    readonly id: string,
     readonly directory: ShellDirectory,
     readonly request: KeptRequest,
     public state: ShellState,
     public marks: Marks,
   ) {}
+
+  get id(): string {
+    return this.request.id;
+  }
 
   get end(): End | undefined {
     return "end" in this.state ? this.state.end : undefined;
@@ -142,7 +145,7 @@ export class Shell implements Listener {
   hold(): () => void {
     this.#readers++;
     return () => {
-      if (--this.#readers === 0 && this.#isRemoved) this.directory.delete();
+      if (--this.#readers === 0 && this.#isRemoved) this.directory.delete(this.state);
     };
   }
 

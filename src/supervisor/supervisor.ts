@@ -134,16 +134,16 @@ export class Supervisor implements Holder {
     const { store, launcher, cgroups } = this.options;
     // From the clock where it allows, so that page tokens stay in order even after the newest shells have gone.
     const sequence = Math.max(this.#sequence + 1, Date.now() * 1000);
-    const { launch, kept } = this.planner.plan(request, account, { sequence, fingerprint });
-    this.#checkRoom();
     const id = request.name?.id ?? randomUUID();
+    const { launch, kept } = this.planner.plan(request, account, { id, sequence, fingerprint });
+    this.#checkRoom();
     let directory: ShellDirectory;
     try {
       directory = ShellDirectory.create(store, directoryName(id), kept);
     } catch (error) {
       throw startFailureFrom(request.background, "write to the state directory", error);
     }
-    const shell = new Shell(this, id, directory, kept, CLAIMED, START);
+    const shell = new Shell(this, directory, kept, CLAIMED, START);
     this.#add(shell);
     for (const observer of this.options.observers) observer.claimed?.(shell, request);
     const start = async () => {
@@ -151,6 +151,7 @@ export class Supervisor implements Holder {
       return launcher.start({ ...launch, directory }, shell);
     };
     shell.launch(start());
+    store.spares.tidy();
     return shell;
   }
 }

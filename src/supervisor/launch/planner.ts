@@ -48,7 +48,11 @@ export class Planner {
     throw new ShellkeepError("NOT_SUPPORTED", "user needs a server that runs as root", { field: "user" });
   }
 
-  plan(request: Request, account: Account | undefined, identity: Pick<KeptRequest, "sequence" | "fingerprint">): Plan {
+  plan(
+    request: Request,
+    account: Account | undefined,
+    identity: Pick<KeptRequest, "id" | "sequence" | "fingerprint">,
+  ): Plan {
     const { command, background, backgroundOnTimeout, timeoutMs, terminal } = request;
     if (terminal && !this.guarantees.supportsTerminal) {
       throw new ShellkeepError("NOT_SUPPORTED", "terminal is not supported on this machine", { field: "terminal" });
@@ -74,7 +78,9 @@ export class Planner {
       isAwaited: !background,
     };
     const kept = {
-      ...identity,
+      id: identity.id,
+      sequence: identity.sequence,
+      fingerprint: identity.fingerprint,
       // Copied, since a slice of a string keeps all of it in memory.
       command:
         command.length > MAX_KEPT_COMMAND_CHARACTERS

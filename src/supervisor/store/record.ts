@@ -1,7 +1,7 @@
-// A shell's record: three lines of JSON in one file. The first two are padded, and are rewritten in place.
-import type { Position } from "../../output/output.js";
+// A shell's record: three lines of JSON in one file. The first two are rewritten in place.
+import { type Position, START } from "../../output/output.js";
 import { type KeptRequest, SHELL_KINDS } from "../request.js";
-import type { ShellState } from "../state.js";
+import { CLAIMED, type ShellState } from "../state.js";
 
 /** What the server notes about a shell. */
 export interface Marks extends Position {
@@ -24,8 +24,15 @@ export function formatSlot(slot: keyof typeof SLOTS, value: Marks | ShellState):
   return `${JSON.stringify(value).padEnd(SLOTS[slot].size - 1)}\n`;
 }
 
-export function formatRecord(marks: Marks, state: ShellState, request: KeptRequest): string {
-  return `${formatSlot("marks", marks)}${formatSlot("state", state)}${JSON.stringify(request)}\n`;
+/** Most records are padded to this size, so that one can be written over another. */
+export const USUAL_RECORD_SIZE = 2048;
+const CLAIMED_SLOTS = formatSlot("marks", START) + formatSlot("state", CLAIMED);
+
+export function newRecord(request: KeptRequest): Buffer {
+  const text = CLAIMED_SLOTS + JSON.stringify(request);
+  const record = Buffer.allocUnsafe(Math.max(USUAL_RECORD_SIZE, Buffer.byteLength(text) + 1));
+  record.fill(" ", record.write(text))[record.length - 1] = 0x0a;
+  return record;
 }
 
 export function parseRecord(bytes: Buffer): ShellRecord {
@@ -59,7 +66,14 @@ function isState(state: ShellState): boolean {
 
 function isRequest(request: KeptRequest): boolean {
   return (
-    areTexts(request.command, request.description, request.workingDirectory, request.user, request.bootId) &&
+    areTexts(
+      request.id,
+      request.command,
+      request.description,
+      request.workingDirectory,
+      request.user,
+      request.bootId,
+    ) &&
     areTexts(request.owner.caller, ...request.labels.flat(), ...request.cgroups) &&
     areCounts(request.sequence, request.startedAt, request.timeoutMs, ...Object.values(request.limits)) &&
     SHELL_KINDS.includes(request.kind)

@@ -1,15 +1,29 @@
 import fs from "node:fs";
-import { openOutput, START } from "../../output/output.js";
+import { openOutput } from "../../output/output.js";
 import type { KeptRequest } from "../request.js";
-import { CLAIMED, type ShellState } from "../state.js";
-import { formatRecord, formatSlot, type Marks, parseRecord, type ShellRecord, SLOTS } from "./record.js";
+import type { ShellState } from "../state.js";
+import { shellId } from "./names.js";
+import {
+  formatSlot,
+  type Marks,
+  newRecord,
+  parseRecord,
+  type ShellRecord,
+  SLOTS,
+  USUAL_RECORD_SIZE,
+} from "./record.js";
 import type { Store } from "./store.js";
+
+/** More would take too long to free on the event loop. */
+const MAX_REUSED_BYTES = 64 * 1024;
+const NO_RECORD: ShellRecord = { marks: undefined, state: undefined, request: undefined };
 
 /** A shell's record and logs on disk. */
 export class ShellDirectory {
   /** Changes when the shell is removed while it is being read. */
   path: string;
   readonly output = openOutput(this);
+  #isReusable = false;
 
   constructor(
     private readonly store: Store,
@@ -21,10 +35,13 @@ export class ShellDirectory {
   /** Claims an ID. The directory appears with its record complete, so anything less than that is damage. */
   static create(store: Store, name: string, request: KeptRequest): ShellDirectory {
     const directory = new ShellDirectory(store, name);
-    const draft = store.scratchPath();
+    const record = newRecord(request);
+    directory.#isReusable = record.length === USUAL_RECORD_SIZE;
+    const spare = store.spares.take();
+    const draft = spare ?? store.scratchPath();
     try {
-      fs.mkdirSync(draft, 0o700);
-      fs.writeFileSync(`${draft}/record`, formatRecord(START, CLAIMED, request), { mode: 0o600 });
+      if (!spare) fs.mkdirSync(draft, 0o700);
+      fs.writeFileSync(`${draft}/record`, record, { flag: spare ? "r+" : "w", mode: 0o600 });
       fs.renameSync(draft, directory.path);
     } catch (error) {
       store.discard(draft);
@@ -35,9 +52,11 @@ export class ShellDirectory {
 
   read(): ShellRecord {
     try {
-      return parseRecord(fs.readFileSync(`${this.path}/record`));
+      const record = parseRecord(fs.readFileSync(`${this.path}/record`));
+      // After a loss of power, a reused directory may have its new name and its old record.
+      return record.request && record.request.id !== shellId(this.name) ? NO_RECORD : record;
     } catch {
-      return { marks: undefined, state: undefined, request: undefined };
+      return NO_RECORD;
     }
   }
 
@@ -74,13 +93,23 @@ export class ShellDirectory {
       fs.renameSync(this.path, scratchPath);
     } catch {
       // On a full disk even a rename can fail, and removing shells is the way out of that.
+      this.#isReusable = false;
       fs.rmSync(this.path, { recursive: true, force: true });
     }
     this.path = scratchPath;
   }
 
   /** Call it after `retire`. */
-  delete(): void {
-    this.store.discard(this.path);
+  delete({ stdout, stderr, journalBytes, storedBytes, keeperLost }: ShellState): void {
+    const sizes = { "stdout.0": stdout.bytes, "stderr.0": stderr.bytes, "order.0": journalBytes };
+    // With little output and none of it dropped, there is no other segment.
+    const hasOnlyThese =
+      !keeperLost && storedBytes === stdout.bytes + stderr.bytes + journalBytes && storedBytes <= MAX_REUSED_BYTES;
+    const logs = Object.entries(sizes).flatMap(([name, size]) => (size > 0 ? name : []));
+    if (this.#isReusable && hasOnlyThese) this.store.spares.give(this.path, logs);
+    else this.store.discard(this.path);
+    // The path may soon be another shell's. A late reader finds nothing at this one.
+    this.path = this.store.scratchPath();
+    this.#isReusable = false;
   }
 }

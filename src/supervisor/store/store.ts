@@ -4,6 +4,7 @@ import path from "node:path";
 import { excerpt } from "../../errors.js";
 import { lock } from "./lock.js";
 import { createPrivateFile, ensurePrivate, loadSecret } from "./private-files.js";
+import { Spares } from "./spares.js";
 
 /** The layout that docs/state.md describes. */
 const FORMAT_VERSION = 1;
@@ -39,6 +40,7 @@ export function prepareStateDirectory(root: string): void {
 export class Store {
   readonly #scratchPrefix = randomBytes(4).toString("hex");
   #scratchCount = 0;
+  readonly spares = new Spares((spare) => this.discard(spare));
 
   private constructor(
     readonly root: string,
