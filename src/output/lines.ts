@@ -36,8 +36,9 @@ export function countLineEnds(bytes: Uint8Array): number {
 /** Reads the lines between `from` and `total`, until a page is full. A line is split only if it is longer than a page. */
 export async function readPage(log: Log, from: number, total: number, options: PageOptions): Promise<Page> {
   const page: Page = { text: "", lines: 0, offset: from, dropped: 0, hasMore: false };
+  const space = Buffer.allocUnsafe(Math.min(PAGE_SIZE, Math.max(0, total - from)));
   for (let size = 0; page.offset < total; ) {
-    const piece = log.read(page.offset, PAGE_SIZE, total);
+    const piece = log.readInto(space, page.offset, total);
     if (typeof piece === "number") {
       // What lies on either side of a gap must not read as one line.
       if (size > 0) return { ...page, hasMore: true };

@@ -24,7 +24,12 @@ export class Log {
    * `total` is all that the writer has reported: each byte below it is on disk, or never will be.
    */
   read(offset: number, size: number, total: number): Piece {
-    const bytes = Buffer.allocUnsafe(Math.min(size, total - offset));
+    return this.readInto(Buffer.allocUnsafe(Math.min(size, total - offset)), offset, total);
+  }
+
+  /** As `read`, for one who has a buffer to use again. */
+  readInto(space: Buffer, offset: number, total: number): Piece {
+    const bytes = space.length > total - offset ? space.subarray(0, total - offset) : space;
     let filled = this.#fill(bytes, 0, offset);
     if (filled === bytes.length) return bytes;
     this.#list();

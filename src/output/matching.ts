@@ -15,14 +15,17 @@ export function linesMatching(block: Buffer, expression: RE2JS): Buffer {
 
 /** Searches the bytes for each word instead of visiting each line. No word holds a line end. */
 export function linesContaining(block: Buffer, words: Buffer[]): Buffer {
-  const selected = Buffer.allocUnsafe(block.length);
-  let size = 0;
   const find = (word: Buffer, from: number) => (block.indexOf(word, from) + 1 || block.length + 1) - 1;
-  let hits = words.map((word) => find(word, 0));
+  const hits = words.map((word) => find(word, 0));
+  /** Stretches of neighbouring lines. */
+  const runs: { start: number; end: number }[] = [];
   for (let hit = Math.min(...hits); hit < block.length; hit = Math.min(...hits)) {
+    const start = block.lastIndexOf(0x0a, hit) + 1;
     const end = block.indexOf(0x0a, hit) + 1 || block.length;
-    size += block.copy(selected, size, block.lastIndexOf(0x0a, hit) + 1, end);
-    hits = hits.map((at, index) => (at < end ? find(words[index] as Buffer, end) : at));
+    const last = runs.at(-1);
+    if (last?.end === start) last.end = end;
+    else runs.push({ start, end });
+    for (const [index, word] of words.entries()) if ((hits[index] as number) < end) hits[index] = find(word, end);
   }
-  return selected.subarray(0, size);
+  return Buffer.concat(runs.map(({ start, end }) => block.subarray(start, end)));
 }

@@ -3,9 +3,11 @@ import fc from "fast-check";
 import { RE2JS } from "re2js";
 import { expect } from "vitest";
 import { Cursor } from "../../src/output/cursor.js";
+import { compileFilter } from "../../src/output/filter.js";
 import { PAGE_SIZE, readPage } from "../../src/output/lines.js";
-import { linesContaining, linesMatching } from "../../src/output/matching.js";
+import { linesMatching } from "../../src/output/matching.js";
 import { type Extent, openOutput, START, STREAMS, type Stream } from "../../src/output/output.js";
+import { requiredWords } from "../../src/output/required-words.js";
 import { summarizeAll } from "../../src/output/summary.js";
 import { test } from "../support/test.js";
 
@@ -166,18 +168,24 @@ test("a line longer than a page is split between characters", async ({ dir }) =>
   expect([page.text === "€".repeat(Math.floor(PAGE_SIZE / 3)), page.hasMore]).toEqual([true, true]);
 });
 
-test("searching for words picks the lines that RE2 does", () =>
+const pattern = fc.letrec<{ any: string }>((tie) => ({
+  any: fc.oneof(
+    { maxDepth: 3 },
+    fc.constantFrom("a", "ba", "aab", "é€", "🌍", "\ufffd", "\\r", "\\n", ".", "^", "$", "(?i:A)", ""),
+    fc.tuple(tie("any"), fc.constantFrom("", "|"), tie("any")).map((parts) => parts.join("")),
+    fc.tuple(tie("any"), fc.constantFrom("", "?", "+", "*", "{2}")).map(([inner, repeat]) => `(${inner})${repeat}`),
+  ),
+})).any;
+
+test("a filter's short cuts pick the lines that RE2 alone does", () =>
   fc.assert(
-    fc.property(
-      bytes,
-      fc.uniqueArray(fc.constantFrom("a", "ba", "aab", "é€", "🌍"), { minLength: 1 }),
-      (block, words) => {
-        const found = linesContaining(
-          block,
-          words.map((word) => Buffer.from(word)),
-        );
-        expect(found.toString()).toBe(linesMatching(block, RE2JS.compile(words.join("|"))).toString());
-      },
-    ),
-    RUNS,
+    fc.asyncProperty(bytes, pattern, async (block, text) => {
+      const found = await (await compileFilter(text, signal))(block, signal);
+      expect(found.toString()).toBe(linesMatching(block, RE2JS.compile(text)).toString());
+    }),
+    { ...RUNS, numRuns: 1500 },
   ));
+
+test("the words that an expression requires are found", () => {
+  expect(requiredWords(RE2JS.compile("(ERROR|WARNING) in \\d+"))).toEqual([["ERROR", "WARNING"], [" in "]]);
+});
