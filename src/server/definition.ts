@@ -1,6 +1,7 @@
 import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { errnoOf, invalidField, type ShellkeepError } from "../errors.js";
 import { ShellServiceDefinition } from "../generated/shellkeep/v1/shell.js";
+import { encodeChunkResponse } from "./chunk-encoding.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const decodeText = (bytes: Uint8Array) => utf8.decode(bytes);
@@ -27,7 +28,9 @@ export const shellService = {
   methods: Object.fromEntries(
     Object.entries(ShellServiceDefinition.methods).map(([name, method]) => {
       const decode = (bytes: Uint8Array) => decodeOrExplain<unknown>(method.requestType.decode, bytes);
-      return [name, { ...method, requestType: { ...method.requestType, decode } }];
+      const responseType =
+        name === "streamOutput" ? { ...method.responseType, encode: encodeChunkResponse } : method.responseType;
+      return [name, { ...method, requestType: { ...method.requestType, decode }, responseType }];
     }),
   ),
 } as unknown as ShellServiceDefinition;

@@ -5,6 +5,7 @@ import { type Position, START } from "../../output/output.js";
 import { follow } from "../../supervisor/calls/follow.js";
 import { poll } from "../../supervisor/calls/poll.js";
 import type { Supervisor } from "../../supervisor/supervisor.js";
+import type { ChunkResponse } from "../chunk-encoding.js";
 import { checkCharacters, inRange, MAX_WAIT_MS, positionFrom } from "./fields.js";
 import { findShell, type Handlers } from "./lookup.js";
 import { shellInfo } from "./shell-info.js";
@@ -15,11 +16,10 @@ function outputPosition({ stdout, stderr }: Position): api.OutputPosition {
   return { stdoutOffset: BigInt(stdout), stderrOffset: BigInt(stderr) };
 }
 
-function chunkEvent({ stream: name, piece }: Chunk, raw: boolean): api.StreamOutputResponse["event"] {
+function chunkResponse({ stream: name, piece }: Chunk, raw: boolean, position: api.OutputPosition): ChunkResponse {
   const stream = name === "stdout" ? api.StreamKind.STDOUT : api.StreamKind.STDERR;
-  if (typeof piece === "number") return { $case: "gap", value: { stream, droppedBytes: BigInt(piece) } };
-  const content = raw ? { $case: "data" as const, value: piece } : { $case: "text" as const, value: piece.toString() };
-  return { $case: "output", value: { stream, content } };
+  if (typeof piece !== "number") return { event: undefined, chunk: { stream, bytes: piece, raw }, position };
+  return { event: { $case: "gap", value: { stream, droppedBytes: BigInt(piece) } }, position };
 }
 
 export function outputHandlers(supervisor: Supervisor, node: string): Handlers<"streamOutput" | "getNewOutput"> {
@@ -31,7 +31,7 @@ export function outputHandlers(supervisor: Supervisor, node: string): Handlers<"
         if (followed.event === "heartbeat") yield { event: undefined, position };
         else if (followed.event === "ended")
           yield { event: { $case: "ended", value: shellInfo(shell, node) }, position };
-        else yield { event: chunkEvent(followed.event, raw), position };
+        else yield chunkResponse(followed.event, raw, position);
       }
     },
 
