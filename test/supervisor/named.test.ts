@@ -74,6 +74,10 @@ test.for([
   ["empty", (record: string) => fs.truncateSync(record)],
   ["garbage", (record: string) => fs.writeFileSync(record, Buffer.alloc(2000, "{\xff\n"))],
   ["senseless", (record: string) => rewriteState(record, { phase: "done" })],
+  [
+    "another shell's",
+    (record: string) => fs.writeFileSync(record, fs.readFileSync(record, "utf8").replace('"damaged"', '"another"')),
+  ],
   ["missing", (record: string) => fs.rmSync(record)],
 ] as const)(
   "a record that is %s is reported, reads as LOST and keeps its ID",

@@ -259,6 +259,24 @@ test("plain text is made before it is shortened", async ({ client }) => {
   expect(reply).toMatchObject({ stdout: "500%\ndone\n", truncated: false });
 });
 
+test("a shell sees nothing of the one whose directory it reuses", async ({ newServer }) => {
+  const first = await newServer();
+  const before = { command: "echo long and old; echo error >&2; sleep 0.05; echo more", description: "x".repeat(300) };
+  for (let round = 0; round < 3; round++) await first.client.runCommand(before);
+  await first.client.runCommand({ command: "printf new", shellId: "next" });
+  await first.stop();
+  const { client } = await newServer({ stateDir: first.stateDir });
+  expect(await follow(client, "next")).toMatchObject({
+    stdout: "new",
+    stderr: "",
+    info: { description: "", exitCode: 0 },
+  });
+  const sizes = ["stdout.0", "stderr.0"].map(
+    (log) => fs.statSync(`${first.stateDir}/shells/next/${log}`, { throwIfNoEntry: false })?.size ?? 0,
+  );
+  expect(sizes).toEqual([3, 0]);
+});
+
 test("keeps calls apart, and leaves nothing of them behind", async ({ newServer }) => {
   const { client, stateDir } = await newServer();
   const replies = await Promise.all(
@@ -266,5 +284,7 @@ test("keeps calls apart, and leaves nothing of them behind", async ({ newServer 
   );
   expect(replies.map(({ stdout, exitCode }) => [stdout, exitCode])).toEqual(replies.map((_, i) => [`${i}\n`, i % 7]));
   expect((await client.listShells({})).shells).toEqual([]);
-  await until("their directories to go", () => fs.readdirSync(`${stateDir}/shells`).length === 0);
+  await until("their directories to go", () =>
+    ["shells", "scratch"].every((part) => fs.readdirSync(`${stateDir}/${part}`).length === 0),
+  );
 });
