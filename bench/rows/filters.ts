@@ -62,7 +62,7 @@ async function compare(report: Report, pattern: string, rounds: number, target?:
 }
 
 const WORDS = "ERROR|WARNING";
-/** Plain words take a short cut past the expression engine, so they say nothing of other filters. */
+/** Plain words never reach the expression engine. This does, for the lines that have its words. */
 const EXPRESSION = "(ERROR|WARNING) Worker-\\d+";
 
 export const filter: Row = {

@@ -1,6 +1,9 @@
 import type { RE2JS } from "re2js";
 
-/** The tree of literals that re2js works out for an expression: one, all of several, or any of several. */
+/**
+ * The tree of literals that re2js works out for an expression: one, all of several, or any of several.
+ * It is not public, so package.json holds re2js to one minor version.
+ */
 interface Prefilter {
   type: number;
   str: string;

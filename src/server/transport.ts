@@ -1,4 +1,5 @@
-// The two things that grpc-js has no public way to do. test/server/requests.test.ts fails if it changes under them.
+// The two things that grpc-js has no public way to do. So package.json holds it to one minor version, and
+// test/server/requests.test.ts fails if it changes under them.
 import type { ServerInterceptingCallInterface } from "@grpc/grpc-js";
 
 export type Stream = ServerInterceptingCallInterface;
