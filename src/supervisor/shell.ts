@@ -101,7 +101,7 @@ export class Shell implements Listener {
 
   /** Kills what a dead keeper has left, and records that. */
   async lose(last: ShellState, diedAt: "now" | "unknown"): Promise<void> {
-    this.holder.logger.warn({ shellId: this.id }, "a shell has lost its keeper");
+    this.holder.logger.warn({ shellId: this.id }, "a shell has lost its keeper or launcher");
     this.rewrite(await lostState(this, last, diedAt, this.holder.logger));
   }
 

@@ -34,7 +34,7 @@ export interface Progress {
   readonly forced?: boolean;
   /** Some processes that have outlasted SIGKILL. */
   readonly survivors?: readonly number[];
-  /** Its keeper died, so a process may have got away. */
+  /** Its keeper died, or the server whose portable launcher ran it, so a process may have got away. */
   readonly keeperLost?: boolean;
 }
 

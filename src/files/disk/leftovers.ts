@@ -12,11 +12,12 @@ const SWEEP_WAIT_MS = 20;
 /** Bounds the memory of which directories are swept. Forgetting costs only another sweep. */
 const MAX_REMEMBERED = 4096;
 
+const PID_NAMESPACE = "/proc/self/ns/pid";
 const DRAFT_NAME = /^\.shellkeep-([0-9a-f]{8})-([0-9a-f]{8})-[0-9a-f]{16}\.tmp$/;
 
 /** Tells apart the machines and containers that may share a directory, in which a process ID means different things. */
 const machine = (() => {
-  const namespace = fs.statSync("/proc/self/ns/pid", { throwIfNoEntry: false })?.ino;
+  const namespace = fs.existsSync(PID_NAMESPACE) ? fs.statSync(PID_NAMESPACE).ino : undefined;
   return createHash("sha256").update(`${os.hostname()} ${namespace}`).digest("hex").slice(0, 8);
 })();
 

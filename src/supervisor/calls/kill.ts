@@ -53,7 +53,7 @@ export async function kill(supervisor: Supervisor, shell: Shell, graceMs: number
 
 function describeSurvivors({ state }: Shell): string {
   if (state.survivors) return `processes ${state.survivors.join(", ")} survive SIGKILL`;
-  return `its keeper does not answer, and process ${state.pid} may survive`;
+  return `its keeper or launcher does not answer, and process ${state.pid} may survive`;
 }
 
 function describeEnd(shell: Shell, previousStatus: Status, signalled: boolean): string {
@@ -62,7 +62,7 @@ function describeEnd(shell: Shell, previousStatus: Status, signalled: boolean): 
   const how = stoppedCommand ? statusOf(shell) : forced ? "killed" : "terminated";
   const caveat =
     keeperLost && shell.request.cgroups.length === 0
-      ? ". Its keeper died, so a daemon that it started may still be running"
+      ? ". Its keeper or launcher died, so a daemon that it started may still be running"
       : "";
   return `Shell ${shell.id} was ${signalled ? how : `already ${statusOf(shell)}`}${caveat}`;
 }
