@@ -32,7 +32,7 @@ function registerRun(program: Command): void {
     .option("--idle-timeout <duration>", "stop it after this long without output, and exit 124", parseDuration)
     .option("--max-processes <count>", "stop it at more processes and threads than this", parseCount)
     .option("--max-memory <size>", "stop it at more memory than this", parseSize)
-    .option("--max-log-size <size>", "how much of each stream's newest output the log keeps", parseSize)
+    .option("--max-log-bytes <size>", "how much of each stream's newest output the log keeps", parseSize)
     .option("--json", "print a JSON line for each event; with --detach, the shell");
 }
 

@@ -30,7 +30,7 @@ interface RunFlags {
   idleTimeout?: number;
   maxProcesses?: number;
   maxMemory?: number;
-  maxLogSize?: number;
+  maxLogBytes?: number;
   json?: boolean;
 }
 
@@ -107,7 +107,7 @@ function requestFor(flags: RunFlags, hasInput: boolean): RunOptions {
       idleTimeMs: flags.idleTimeout,
       maxProcesses: flags.maxProcesses,
       maxMemoryBytes: flags.maxMemory,
-      maxLogBytes: flags.maxLogSize,
+      maxLogBytes: flags.maxLogBytes,
     },
   };
 }

@@ -52,7 +52,7 @@ test("a shell whose end is not known exits 125, and is kept", async ({ server, n
 test("a gap is reported, and exits 125", async ({ server, dir }) => {
   const command = "yes | head -c 60000000; touch written";
   const reader = "until [ -e written ]; do sleep 0.02; done; cat > /dev/null";
-  const pipeline = `shellkeep run -C ${dir} --max-log-size 1M '${command}' | (${reader}); exit $PIPESTATUS`;
+  const pipeline = `shellkeep run -C ${dir} --max-log-bytes 1M '${command}' | (${reader}); exit $PIPESTATUS`;
   expect(await script(server, dir, pipeline)).toMatchObject({ code: 125, stderr: expect.stringMatching(/Gap/) });
 });
 
