@@ -15,6 +15,7 @@ import { Store } from "../../supervisor/store/store.js";
 import { type Observer, Supervisor } from "../../supervisor/supervisor.js";
 import { VERSION } from "../../version.js";
 import { banner } from "./banner.js";
+import { optimiseSooner } from "./jit.js";
 import type { ServeOptions } from "./options.js";
 import { loadDefaultToken, tlsFilesFrom } from "./security.js";
 
@@ -88,6 +89,7 @@ export async function serve(options: ServeOptions): Promise<never> {
     observers,
     logger,
   });
+  optimiseSooner();
   const addresses = {
     address: formatAddress(server.address),
     metrics: metricsAddress && formatAddress(metricsAddress),
