@@ -23,8 +23,6 @@ const DRAIN_MS = 5000;
 const FLUSH_MS = 500;
 
 const CHANNEL_OPTIONS = {
-  // Nothing serves its counts, and keeping them slows every call.
-  "grpc.enable_channelz": 0,
   "grpc.max_receive_message_length": 4 * 1024 * 1024,
   // Finds callers that vanished without closing their connection, which cancels their calls.
   "grpc.keepalive_time_ms": 60_000,
