@@ -1,6 +1,6 @@
 import { Switches } from "./journal.js";
 import type { Piece } from "./log.js";
-import { type Extent, type Output, type Position, STREAMS, type Stream } from "./output.js";
+import { type Extent, moved, type Output, type Position, STREAMS, type Stream } from "./output.js";
 import { boundaryFrom, MAX_CONTINUATION, wholeLength } from "./utf8.js";
 
 export interface Chunk {
@@ -29,7 +29,7 @@ export class Cursor {
         const piece = size > 0 ? this.#read(stream, size, extent) : 0;
         const length = typeof piece === "number" ? piece : piece.length;
         if (length === 0) continue;
-        this.position = { ...this.position, [stream]: this.position[stream] + length };
+        this.position = moved(this.position, stream, length);
         return { stream, piece };
       }
       if (!nextSwitch) return undefined;

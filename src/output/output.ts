@@ -9,6 +9,10 @@ export type Position = Readonly<Record<Stream, number>>;
 
 export const START: Position = { stdout: 0, stderr: 0 };
 
+export function moved({ stdout, stderr }: Position, stream: Stream, bytes: number): Position {
+  return stream === "stdout" ? { stdout: stdout + bytes, stderr } : { stdout, stderr: stderr + bytes };
+}
+
 /** How much had been written at some moment. A reader looks no further. */
 export interface Extent extends Position {
   readonly journal: number;

@@ -1,7 +1,7 @@
 import { Cursor } from "./cursor.js";
 import { positionOfLast } from "./journal.js";
 import type { Piece } from "./log.js";
-import { type Extent, type Output, type Position, START, type Stream } from "./output.js";
+import { type Extent, moved, type Output, type Position, START, type Stream } from "./output.js";
 import { plainText } from "./plain-text.js";
 import { countCharacters, skipCharacters } from "./utf8.js";
 
@@ -32,8 +32,9 @@ export function summarizeStream(
   options: SummaryOptions,
 ): Summary {
   if (offset >= extent[stream]) return { text: "", truncated: false };
-  const alone = { ...START, [stream]: extent[stream], journal: 0, isFinal: extent.isFinal };
-  return summarize(output, { ...START, [stream]: offset }, alone, options);
+  const { stdout, stderr } = moved(START, stream, extent[stream]);
+  const alone = { stdout, stderr, journal: 0, isFinal: extent.isFinal };
+  return summarize(output, moved(START, stream, offset), alone, options);
 }
 
 /** Each stream, and both in the order in which they arrived. */

@@ -148,7 +148,7 @@ export class Supervisor implements Holder {
     for (const observer of this.options.observers) observer.claimed?.(shell, request);
     const start = async () => {
       cgroups.create(launch.confinement, launch.limits);
-      return launcher.start({ ...launch, directory }, shell);
+      return launcher.start(Object.assign(launch, { directory }), shell);
     };
     shell.launch(start());
     store.spares.tidy();

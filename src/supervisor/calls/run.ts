@@ -28,7 +28,8 @@ export async function awaitRun(
     const output = summarizeAll(shell.directory.output, shell.extent, options);
     const truncated = output.stdout.truncated || output.stderr.truncated || output.combined.truncated;
     const isKept = isNamed || truncated || shell.isBackground || shell.hasLiveProcesses;
-    if (!isKept) supervisor.remove(shell);
+    // After the reply has left, and before its caller can make another call.
+    if (!isKept) setImmediate(() => supervisor.remove(shell));
     return { output, truncated, isKept };
   } catch (error) {
     const isServerStopping = signal.reason instanceof ShellkeepError && signal.reason.reason === "SERVER_STOPPING";

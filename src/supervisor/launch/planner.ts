@@ -63,9 +63,12 @@ export class Planner {
       throw startFailure(background, `${request.kind ?? "a shell"} is not installed, or not on the server's PATH`);
     const workingDirectory = path.resolve(this.#workingDirectory, request.workingDirectory);
     const confinement = this.cgroups.plan(identity.sequence, limits);
-    const { variables, ...start } = invocation(shell, request, this.programs);
+    const { program, argv, variables, isVerbatim, batch } = invocation(shell, request, this.programs);
     const launch = {
-      ...start,
+      program,
+      argv,
+      isVerbatim,
+      batch,
       workingDirectory,
       env: commandEnvironment(this.#inherited, request, workingDirectory, account, variables),
       account,
