@@ -57,8 +57,10 @@ const streamOutput: handleServerStreamingCall<StreamOutputRequest, DeepPartial<S
   call.end();
 };
 
+const getServerInfo: handleUnaryCall<unknown, object> = (_, reply) => reply(null, {});
+
 const server = new Server();
-server.addService({ runCommand: SERVICE.runCommand, streamOutput: SERVICE.streamOutput }, { runCommand, streamOutput });
+server.addService(SERVICE, { runCommand, streamOutput, getServerInfo });
 server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (error, port) => {
   if (error) throw error;
   console.log(`listening on 127.0.0.1:${port}`);

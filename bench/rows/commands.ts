@@ -29,6 +29,7 @@ export const echo: Row = {
   async run(report) {
     await using shellkeep = await startShellkeep();
     await using plain = await startPlain();
+    await using empty = await startPlain();
     await using bare = startSpawner([BASH, "-c", COMMAND], OUTPUT);
     await using openSsh = await startOpenSsh().catch(
       (error) => void report.note(`OpenSSH is SKIPPED: ${messageOf(error)}`),
@@ -40,6 +41,7 @@ export const echo: Row = {
         "bare spawn": () => bare.time(CALLS_IN_TURN),
         "plain server": () => timeEach(CALLS_IN_TURN, 1, () => runEcho(plain.client)),
         ...(ssh && { OpenSSH: () => ssh.time(CALLS_IN_TURN) }),
+        "a call that does nothing": () => timeEach(CALLS_IN_TURN, 1, () => empty.client.call("getServerInfo", {})),
       },
       { warmUps: 20, rounds: 30 },
     );
