@@ -4,7 +4,7 @@ import { Report, type Row } from "./report.js";
 import { SCRATCH } from "./rig/scratch.js";
 import { callers, echo } from "./rows/commands.js";
 import { edit } from "./rows/edits.js";
-import { expression, filter } from "./rows/filters.js";
+import { caseless, expression, filter } from "./rows/filters.js";
 import { floodStreamed, floodUnread } from "./rows/flood.js";
 import { idle } from "./rows/idle.js";
 import { scaleFile, scaleOutput, scaleShells } from "./rows/scale.js";
@@ -16,6 +16,7 @@ const ROWS: Record<string, Row> = {
   stream,
   delivery,
   filter,
+  caseless,
   expression,
   edit,
   idle,

@@ -39,7 +39,7 @@ async function compare(report: Report, pattern: string, rounds: number, target?:
   await using shellkeep = await startShellkeep();
   const { client } = shellkeep;
   const { shellId } = await client.call("runCommand", { command: `cat '${log.file}'` });
-  const expression = new RegExp(pattern);
+  const expression = pattern.startsWith("(?i)") ? new RegExp(pattern.slice(4), "i") : new RegExp(pattern);
   const split = () => log.bytes.toString().split("\n");
   const select = (from: string[]) => `${from.filter((line) => expression.test(line)).join("\n")}\n`;
   const lines = split();
@@ -62,12 +62,18 @@ async function compare(report: Report, pattern: string, rounds: number, target?:
 }
 
 const WORDS = "ERROR|WARNING";
+const CASELESS = "(?i)error|warning";
 /** Plain words never reach the expression engine. This does, for the lines that have its words. */
 const EXPRESSION = "(ERROR|WARNING) Worker-\\d+";
 
 export const filter: Row = {
   title: `a filter for \`${WORDS}\` over ${LOG_MIB} MiB of log, of which 1% matches`,
   run: (report) => compare(report, WORDS, 9, { atMost: 2.5 }),
+};
+
+export const caseless: Row = {
+  title: `a filter for words in any case, \`${CASELESS}\`, over ${LOG_MIB} MiB of log`,
+  run: (report) => compare(report, CASELESS, 5),
 };
 
 export const expression: Row = {

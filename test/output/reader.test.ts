@@ -186,6 +186,20 @@ test("a filter's short cuts pick the lines that RE2 alone does", () =>
     { ...RUNS, numRuns: 1500 },
   ));
 
+test("words in any case pick the lines that RE2 does", () => {
+  const of = (maxLength: number, ...units: string[]) => fc.string({ unit: fc.constantFrom(...units), maxLength });
+  // U+212A is a capital k, and U+017F a small s. In Latin-1, the UTF-8 of U+0084 and U+5FC0 differs from theirs by case.
+  const text = of(60, ..."kKsSaA-é\u212a\u017f\u0084\u5fc0\r\n");
+  return fc.assert(
+    fc.asyncProperty(text, of(6, ..."kKsSaA-é|"), async (lines, words) => {
+      const [block, pattern] = [Buffer.from(lines), `(?i)${words}`];
+      const found = await (await compileFilter(pattern, signal))(block, signal);
+      expect(found.toString()).toBe(linesMatching(block, RE2JS.compile(pattern)).toString());
+    }),
+    { ...RUNS, numRuns: 1500 },
+  );
+});
+
 test("the words that an expression requires are found", () => {
   expect(requiredWords(RE2JS.compile("(ERROR|WARNING) in \\d+"))).toEqual([["ERROR", "WARNING"], [" in "]]);
 });
