@@ -1,4 +1,4 @@
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { createClient } from "nice-grpc";
 import { HealthDefinition } from "nice-grpc-server-health";
@@ -98,4 +98,21 @@ test("--on-stop kill stops the shells, and their streams see it", async ({ newSe
   const stopped = server.stop("SIGINT");
   expect((await following).info.stopReason).toBe(StopReason.SERVER_SHUTDOWN);
   expect([await stopped, child.pids(), server.log().at(-1)?.running]).toEqual([0, [], 0]);
+});
+
+test("SIGTERM to npm start stops the server", async ({ dir }) => {
+  const npm = spawn("npm", ["start", "--", "--listen", "127.0.0.1:0", "--state-dir", `${dir}/state`], {
+    detached: true,
+    stdio: ["ignore", "ignore", "pipe"],
+  });
+  let [log, isClosed] = ["", false];
+  npm.stderr.on("data", (data) => (log += data)).on("close", () => (isClosed = true));
+  try {
+    await until("it serves", () => log.includes('"serving"'));
+    npm.kill("SIGTERM");
+    await until("it has exited", () => isClosed);
+    expect(log).toContain("stopped, with 0 shells still running");
+  } finally {
+    if (!isClosed) process.kill(-(npm.pid as number), "SIGKILL");
+  }
 });
