@@ -1,19 +1,10 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import fs from "node:fs";
-import net from "node:net";
+import { freePort } from "../../test/support/ports.js";
 import { until } from "../../test/support/wait.js";
 import { installed } from "../programs/locate.js";
 import { type Child, startChild } from "../rig/child.js";
 import { scratchDirectory } from "../rig/scratch.js";
-
-async function freePort(): Promise<number> {
-  const probe = net.createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as net.AddressInfo;
-  await once(probe.close(), "close");
-  return port;
-}
 
 /** Everything lies in `home`, so that no account's keys are read and no account's start-up files slow a command. */
 function configure(home: string, port: number): void {

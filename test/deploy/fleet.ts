@@ -4,20 +4,13 @@ import fs from "node:fs";
 import net from "node:net";
 import path from "node:path";
 import { onTestFinished } from "vitest";
+import { freePort } from "../support/ports.js";
 import type { ServerOptions, TestServer } from "../support/server.js";
 import { until } from "../support/wait.js";
 import { inRepository } from "./programs.js";
 
 export const NODES = ["node1", "node2", "node3"];
 export const TOKEN = "the-token-of-the-whole-fleet";
-
-async function freePort(): Promise<number> {
-  const probe = net.createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as net.AddressInfo;
-  await once(probe.close(), "close");
-  return port;
-}
 
 function accepts(port: number): Promise<boolean> {
   const socket = net.connect(port, "127.0.0.1");
