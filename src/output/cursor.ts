@@ -8,6 +8,8 @@ export interface Chunk {
   piece: Piece;
 }
 
+type Allocate = (size: number) => Buffer;
+
 /** Reads both streams in the order in which they were written. As "text", no chunk ends inside a character. */
 export class Cursor {
   readonly #switches: Switches;
@@ -21,12 +23,12 @@ export class Cursor {
   }
 
   /** The next chunk, of about `maxSize` bytes at most, or nothing once all within `extent` has been read. */
-  next(extent: Extent, maxSize: number): Chunk | undefined {
+  next(extent: Extent, maxSize: number, allocate: Allocate = Buffer.allocUnsafe): Chunk | undefined {
     for (; ; this.#switches.pass()) {
       const nextSwitch = this.#switches.peek(extent);
       for (const stream of STREAMS) {
         const size = Math.min(maxSize, (nextSwitch ?? extent)[stream] - this.position[stream]);
-        const piece = size > 0 ? this.#read(stream, size, extent) : 0;
+        const piece = size > 0 ? this.#read(stream, size, extent, allocate) : 0;
         const length = typeof piece === "number" ? piece : piece.length;
         if (length === 0) continue;
         this.position = moved(this.position, stream, length);
@@ -36,11 +38,23 @@ export class Cursor {
     }
   }
 
-  #read(stream: Stream, size: number, extent: Extent): Piece {
+  /** Every chunk within `extent`. They share a buffer, so each one's bytes last only until the next is asked for. */
+  *rest(extent: Extent, maxSize: () => number): Generator<Chunk> {
+    let space: Buffer | undefined;
+    const reuse: Allocate = (size) => {
+      if (!space || space.length < size) space = Buffer.allocUnsafe(size);
+      return space.subarray(0, size);
+    };
+    for (let chunk = this.next(extent, maxSize(), reuse); chunk; chunk = this.next(extent, maxSize(), reuse))
+      yield chunk;
+  }
+
+  #read(stream: Stream, size: number, extent: Extent, allocate: Allocate): Piece {
     const offset = this.position[stream];
-    if (this.unit === "bytes") return this.output[stream].read(offset, size, extent[stream]);
-    const piece = this.output[stream].read(offset, size + MAX_CONTINUATION, extent[stream]);
-    if (typeof piece === "number") return piece;
+    const wanted = this.unit === "bytes" ? size : size + MAX_CONTINUATION;
+    const space = allocate(Math.min(wanted, extent[stream] - offset));
+    const piece = this.output[stream].readInto(space, offset, extent[stream]);
+    if (this.unit === "bytes" || typeof piece === "number") return piece;
     const mayContinue = !extent.isFinal && offset + piece.length === extent[stream];
     const available = mayContinue ? wholeLength(piece) : piece.length;
     return piece.subarray(0, size < available ? boundaryFrom(piece, size) : available);

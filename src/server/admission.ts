@@ -9,7 +9,7 @@ import { OpenCall } from "./open-call.js";
 import type { OpenCalls } from "./open-calls.js";
 import { DETAILS_TRAILER, encodeError } from "./status.js";
 import type { Authenticator } from "./tokens.js";
-import { limitRequestBytes, reviewStatus, type Stream, type StreamStatus } from "./transport.js";
+import { limitRequestBytes, reviewStatus, type Stream, type StreamStatus, sendFramedAsIs } from "./transport.js";
 
 /** Health and reflection need no token, and a request to either holds one name. */
 const MAX_PUBLIC_REQUEST_BYTES = 4096;
@@ -65,6 +65,7 @@ export function admission(open: OpenCalls, { node, authenticator, logger }: Admi
       if (error) stream.sendStatus(statusOf(error, call.code));
     });
     if (isPublic(method.path)) limitRequestBytes(stream, MAX_PUBLIC_REQUEST_BYTES);
+    if (method.responseStream) sendFramedAsIs(stream);
 
     reviewStatus(stream, (status) => {
       if (call.isFinished) return status;

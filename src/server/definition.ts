@@ -1,7 +1,7 @@
 import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { errnoOf, invalidField, type ShellkeepError } from "../errors.js";
 import { ShellServiceDefinition } from "../generated/shellkeep/v1/shell.js";
-import { encodeChunkResponse } from "./chunk-encoding.js";
+import { encodeStreamResponse } from "./chunk-encoding.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const decodeText = (bytes: Uint8Array) => utf8.decode(bytes);
@@ -29,7 +29,7 @@ export const shellService = {
     Object.entries(ShellServiceDefinition.methods).map(([name, method]) => {
       const decode = (bytes: Uint8Array) => decodeOrExplain<unknown>(method.requestType.decode, bytes);
       const responseType =
-        name === "streamOutput" ? { ...method.responseType, encode: encodeChunkResponse } : method.responseType;
+        name === "streamOutput" ? { ...method.responseType, encode: encodeStreamResponse } : method.responseType;
       return [name, { ...method, requestType: { ...method.requestType, decode }, responseType }];
     }),
   ),

@@ -1,6 +1,7 @@
-// The two things that grpc-js has no public way to do. So package.json holds it to one minor version, and
+// The things that grpc-js has no public way to do. So package.json holds it to one minor version, and
 // test/server/requests.test.ts fails if it changes under them.
 import type { ServerInterceptingCallInterface } from "@grpc/grpc-js";
+import { isFramed } from "./frames.js";
 
 export type Stream = ServerInterceptingCallInterface;
 export type StreamStatus = Parameters<Stream["sendStatus"]>[0];
@@ -15,4 +16,11 @@ export function limitRequestBytes(stream: Stream, bytes: number): void {
 export function reviewStatus(stream: Stream, review: (status: StreamStatus) => StreamStatus): void {
   const send = stream.sendStatus;
   stream.sendStatus = (status) => send.call(stream, review(status));
+}
+
+/** Spares a framed response the copies that serialising makes. Only the benchmark shows whether it does. */
+export function sendFramedAsIs(stream: Stream): void {
+  const inner = stream as Stream & { serializeMessage(response: object): Buffer };
+  const serialize = inner.serializeMessage;
+  inner.serializeMessage = (response) => (isFramed(response) ? response.frame : serialize.call(stream, response));
 }

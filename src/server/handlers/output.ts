@@ -5,7 +5,7 @@ import { type Position, START } from "../../output/output.js";
 import { follow } from "../../supervisor/calls/follow.js";
 import { poll } from "../../supervisor/calls/poll.js";
 import type { Supervisor } from "../../supervisor/supervisor.js";
-import type { ChunkResponse } from "../chunk-encoding.js";
+import { chunkResponse } from "../chunk-encoding.js";
 import { checkCharacters, inRange, MAX_WAIT_MS, positionFrom } from "./fields.js";
 import { findShell, type Handlers } from "./lookup.js";
 import { shellInfo } from "./shell-info.js";
@@ -16,9 +16,13 @@ function outputPosition({ stdout, stderr }: Position): api.OutputPosition {
   return { stdoutOffset: BigInt(stdout), stderrOffset: BigInt(stderr) };
 }
 
-function chunkResponse({ stream: name, piece }: Chunk, raw: boolean, position: api.OutputPosition): ChunkResponse {
+function pieceResponse(
+  { stream: name, piece }: Chunk,
+  raw: boolean,
+  position: api.OutputPosition,
+): api.StreamOutputResponse {
   const stream = name === "stdout" ? api.StreamKind.STDOUT : api.StreamKind.STDERR;
-  if (typeof piece !== "number") return { event: undefined, chunk: { stream, bytes: piece, raw }, position };
+  if (typeof piece !== "number") return chunkResponse(stream, piece, raw, position);
   return { event: { $case: "gap", value: { stream, droppedBytes: BigInt(piece) } }, position };
 }
 
@@ -31,7 +35,7 @@ export function outputHandlers(supervisor: Supervisor, node: string): Handlers<"
         if (followed.event === "heartbeat") yield { event: undefined, position };
         else if (followed.event === "ended")
           yield { event: { $case: "ended", value: shellInfo(shell, node) }, position };
-        else yield chunkResponse(followed.event, raw, position);
+        else yield pieceResponse(followed.event, raw, position);
       }
     },
 

@@ -13,7 +13,7 @@ export interface Followed {
   position: Position;
 }
 
-/** A shell's output as it is written, and then its end. */
+/** A shell's output as it is written, and then its end. A chunk's bytes last until the next event is asked for. */
 export async function* follow(
   shell: Shell,
   from: Position,
@@ -28,7 +28,7 @@ export async function* follow(
     for (let sentAt = performance.now(); ; ) {
       const { state, extent, end } = shell;
       if (shell.failure) throw shell.failure;
-      for (let chunk = cursor.next(extent, chunkSize()); chunk; chunk = cursor.next(extent, chunkSize())) {
+      for (const chunk of cursor.rest(extent, chunkSize)) {
         yield { event: chunk, position: cursor.position };
         sentAt = performance.now();
       }
