@@ -15,9 +15,9 @@ import { Store } from "../../supervisor/store/store.js";
 import { type Observer, Supervisor } from "../../supervisor/supervisor.js";
 import { VERSION } from "../../version.js";
 import { banner } from "./banner.js";
-import { optimiseSooner } from "./jit.js";
 import type { ServeOptions } from "./options.js";
 import { loadDefaultToken, tlsFilesFrom } from "./security.js";
+import { tuneV8 } from "./v8.js";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"] as const;
 /** Bounds that the portable launcher cannot hold. */
@@ -89,7 +89,7 @@ export async function serve(options: ServeOptions): Promise<never> {
     observers,
     logger,
   });
-  optimiseSooner();
+  tuneV8();
   const addresses = {
     address: formatAddress(server.address),
     metrics: metricsAddress && formatAddress(metricsAddress),
