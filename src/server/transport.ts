@@ -1,5 +1,5 @@
 // The things that grpc-js has no public way to do. So package.json holds it to one minor version, and
-// test/server/requests.test.ts fails if it changes under them.
+// test/server/requests.test.ts fails if it changes under the first two.
 import type { ServerInterceptingCallInterface } from "@grpc/grpc-js";
 import { isFramed } from "./frames.js";
 
