@@ -1,5 +1,5 @@
 import { Switches } from "./journal.js";
-import type { Piece } from "./log.js";
+import type { Allocate, Piece } from "./log.js";
 import { type Extent, moved, type Output, type Position, STREAMS, type Stream } from "./output.js";
 import { boundaryFrom, MAX_CONTINUATION, wholeLength } from "./utf8.js";
 
@@ -7,8 +7,6 @@ export interface Chunk {
   stream: Stream;
   piece: Piece;
 }
-
-type Allocate = (size: number) => Buffer;
 
 /** Reads both streams in the order in which they were written. As "text", no chunk ends inside a character. */
 export class Cursor {
@@ -23,7 +21,7 @@ export class Cursor {
   }
 
   /** The next chunk, of about `maxSize` bytes at most, or nothing once all within `extent` has been read. */
-  next(extent: Extent, maxSize: number, allocate: Allocate = Buffer.allocUnsafe): Chunk | undefined {
+  next(extent: Extent, maxSize: number, allocate?: Allocate): Chunk | undefined {
     for (; ; this.#switches.pass()) {
       const nextSwitch = this.#switches.peek(extent);
       for (const stream of STREAMS) {
@@ -49,12 +47,11 @@ export class Cursor {
       yield chunk;
   }
 
-  #read(stream: Stream, size: number, extent: Extent, allocate: Allocate): Piece {
+  #read(stream: Stream, size: number, extent: Extent, allocate?: Allocate): Piece {
     const offset = this.position[stream];
-    const wanted = this.unit === "bytes" ? size : size + MAX_CONTINUATION;
-    const space = allocate(Math.min(wanted, extent[stream] - offset));
-    const piece = this.output[stream].readInto(space, offset, extent[stream]);
-    if (this.unit === "bytes" || typeof piece === "number") return piece;
+    if (this.unit === "bytes") return this.output[stream].read(offset, size, extent[stream], allocate);
+    const piece = this.output[stream].read(offset, size + MAX_CONTINUATION, extent[stream], allocate);
+    if (typeof piece === "number") return piece;
     const mayContinue = !extent.isFinal && offset + piece.length === extent[stream];
     const available = mayContinue ? wholeLength(piece) : piece.length;
     return piece.subarray(0, size < available ? boundaryFrom(piece, size) : available);

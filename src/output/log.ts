@@ -4,6 +4,8 @@ import { errnoOf } from "../errors.js";
 /** Bytes from a log, or how many it no longer holds. */
 export type Piece = Buffer | number;
 
+export type Allocate = (size: number) => Buffer;
+
 /**
  * Reads a log that is kept as segment files named `{name}.{first offset}`.
  *
@@ -23,8 +25,8 @@ export class Log {
    * Reads `size` bytes at `offset`, or fewer where a gap follows. In a gap, returns its length.
    * `total` is all that the writer has reported: each byte below it is on disk, or never will be.
    */
-  read(offset: number, size: number, total: number): Piece {
-    return this.readInto(Buffer.allocUnsafe(Math.min(size, total - offset)), offset, total);
+  read(offset: number, size: number, total: number, allocate: Allocate = Buffer.allocUnsafe): Piece {
+    return this.readInto(allocate(Math.min(size, total - offset)), offset, total);
   }
 
   /** As `read`, for one who has a buffer to use again. */
